@@ -1,0 +1,78 @@
+"""How kernels are compiled, and a clock that does not count the compiler's time."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Reordering sums lets loops use vector instructions. NaN and infinity keep their meaning.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on first use. It runs without the GIL, so threads share the cores."""
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # no folder that the cache can be written to
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A small piece of a kernel, copied into each caller so that it costs no call."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+class _CompilerTime(event.Listener):  # type: ignore[misc]
+    """Adds up the time during which any thread compiles or loads compiled code."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._depth = 0
+        self._began = 0.0
+        self._total = 0.0
+
+    def on_start(self, _: object) -> None:
+        with self._lock:
+            if self._depth == 0:
+                self._began = time.monotonic()
+            self._depth += 1
+
+    def on_end(self, _: object) -> None:
+        with self._lock:
+            self._depth -= 1
+            if self._depth == 0:
+                self._total += time.monotonic() - self._began
+
+    def clock(self) -> float:
+        with self._lock:
+            return (self._began if self._depth else time.monotonic()) - self._total
+
+
+_compiler_time = _CompilerTime()
+event.register("numba:compiler_lock", _compiler_time)
+clock = _compiler_time.clock
+
+
+class _FirstCompile(event.Listener):  # type: ignore[misc]
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self._pending = [announce]
+
+    def on_start(self, _: object) -> None:
+        if self._pending:
+            self._pending.pop()()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+@contextmanager
+def on_compile(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` once if a kernel has to be compiled, rather than loaded from the cache."""
+    with event.install_listener("numba:compile", _FirstCompile(announce)):
+        yield

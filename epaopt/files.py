@@ -1,0 +1,86 @@
+"""Reading the user's text files, in whichever encoding they were saved."""
+
+import codecs
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from epaopt.errors import InputError, at
+
+MAX_FILE_BYTES = 500 * 2**20
+
+_MARKS = ((codecs.BOM_UTF8, "utf-8"), (codecs.BOM_UTF16_LE, "utf-16-le"), (codecs.BOM_UTF16_BE, "utf-16-be"))
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """How to turn a file's text back into the bytes that it came from."""
+
+    name: str
+    mark: bytes = b""
+
+    def encode(self, text: str) -> bytes:
+        return self.mark + text.encode(self.name)
+
+
+def read_bytes(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
+    try:
+        if path.is_dir():
+            raise InputError(at(path, None, "this is a folder, not a file"))
+        if path.stat().st_size > most:
+            raise InputError(at(path, None, f"the file is larger than the limit of {most // 2**20} MB"))
+        return path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(at(path, None, "there is no such file")) from None
+    except OSError as error:
+        raise InputError(at(path, None, f"the file cannot be read ({error.strerror})")) from None
+
+
+def decode(data: bytes, path: Path) -> tuple[str, Encoding]:
+    """The text of a file, such that encoding it again gives the same bytes."""
+    encoding = _detect(data)
+    try:
+        text = data[len(encoding.mark) :].decode(encoding.name)
+    except UnicodeDecodeError:
+        raise InputError(at(path, None, f"the file is damaged: it is not valid {encoding.name}")) from None
+    body = text.rstrip("\0")  # some programs pad their files with NULs
+    if len(_CONTROL_CHARACTERS.findall(body)) > len(body) / 100:
+        raise InputError(at(path, None, "this is a binary file, not text"))
+    return text, encoding
+
+
+def read_text(path: Path, most: int = MAX_FILE_BYTES) -> str:
+    return decode(read_bytes(path, most), path)[0].rstrip("\0\x1a")
+
+
+def split_lines(text: str) -> list[str]:
+    """Lines with their ends. Unlike str.splitlines, only CR and LF end a line."""
+    return _LINE.findall(text)
+
+
+def _detect(data: bytes) -> Encoding:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return Encoding(name, mark)
+    head = data.rstrip(b"\0")[:400]
+    for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > 0.4 * len(head) and _survives(data, name):
+            return Encoding(name)
+    candidates = ("utf-8", "gbk", "cp1252") if _looks_chinese(data) else ("utf-8", "cp1252")
+    return Encoding(next((name for name in candidates if _survives(data, name)), "latin-1"))
+
+
+def _survives(data: bytes, name: str) -> bool:
+    try:
+        return data.decode(name).encode(name) == data
+    except UnicodeError:
+        return False
+
+
+def _looks_chinese(data: bytes) -> bool:
+    """Chinese takes two high bytes a character; Western accents stand alone, or in pairs inside a word."""
+    runs = re.findall(rb"([a-zA-Z]?)([\x80-\xff]+)([a-zA-Z]?)", data)
+    chinese = sum(len(run) >= 4 or (len(run) == 2 and not (before and after)) for before, run, after in runs)
+    return chinese > len(runs) / 2

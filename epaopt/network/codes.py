@@ -1,0 +1,92 @@
+"""The toolkit's numbers for the properties that epaopt uses."""
+
+from enum import IntEnum
+
+
+class Node(IntEnum):
+    ELEVATION = 0
+    EMITTER = 3
+    INITIAL_QUALITY = 4
+    SOURCE_STRENGTH = 5
+    SOURCE_PATTERN = 6
+    SOURCE_TYPE = 7
+    TANK_LEVEL = 8
+    DEMAND = 9
+    HEAD = 10
+    PRESSURE = 11
+    QUALITY = 12
+    INITIAL_VOLUME = 14
+    MIXING_MODEL = 15
+    MIXING_VOLUME = 16
+    MIN_LEVEL = 20
+    MAX_LEVEL = 21
+    DEMAND_DEFICIT = 27
+
+
+class Link(IntEnum):
+    DIAMETER = 0
+    LENGTH = 1
+    ROUGHNESS = 2
+    MINOR_LOSS = 3
+    INITIAL_STATUS = 4
+    FLOW = 8
+    VELOCITY = 9
+    HEADLOSS = 10
+    STATUS = 11
+    STATE = 16
+
+
+class Time(IntEnum):
+    DURATION = 0
+    HYDRAULIC_STEP = 1
+    QUALITY_STEP = 2
+    PATTERN_STEP = 3
+    PATTERN_START = 4
+    REPORT_STEP = 5
+    CLOCK_START = 10
+
+
+class Option(IntEnum):
+    TRIALS = 0
+    ACCURACY = 1
+    QUALITY_TOLERANCE = 2
+    DEMAND_MULTIPLIER = 4
+    HEADLOSS_FORMULA = 7
+    SPECIFIC_GRAVITY = 12
+    VISCOSITY = 13
+    EXTRA_TRIALS = 14
+    PRESSURE_UNITS = 25
+
+
+class Count(IntEnum):
+    NODES = 0
+    LINKS = 2
+    CONTROLS = 5
+    RULES = 6
+
+
+class NodeKind(IntEnum):
+    JUNCTION = 0
+    RESERVOIR = 1
+    TANK = 2
+
+
+class LinkKind(IntEnum):
+    """Higher numbers are the kinds of valve."""
+
+    CHECK_VALVE_PIPE = 0
+    PIPE = 1
+    PUMP = 2
+
+
+class Formula(IntEnum):
+    HAZEN_WILLIAMS = 0
+    DARCY_WEISBACH = 1
+    CHEZY_MANNING = 2
+
+
+class Mixing(IntEnum):
+    COMPLETE = 0
+    TWO_COMPARTMENTS = 1
+    FIRST_IN_FIRST_OUT = 2
+    LAST_IN_FIRST_OUT = 3

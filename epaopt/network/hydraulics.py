@@ -1,0 +1,161 @@
+"""Cold EPANET runs over the whole simulated period, with chosen readings taken at every step."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from epaopt.arrays import Floats, Ints
+from epaopt.compiling import kernel
+from epaopt.errors import InputError
+from epaopt.network.calls import Calls, call, calls
+from epaopt.network.codes import Link, Node, Option, Time
+from epaopt.network.toolkit import FIRST_ERROR, Project
+
+MAX_STEPS = 100_000
+MAX_READINGS = 500_000_000
+_FRESH_FLOWS = 10  # a run that does not depend on the one before it
+_ITERATIONS, _RELATIVE_ERROR = 0, 1
+_VELOCITY, _STATUS = int(Link.VELOCITY), int(Link.STATUS)
+_DIAMETER, _ROUGHNESS = int(Link.DIAMETER), int(Link.ROUGHNESS)
+_MINOR_LOSS, _INITIAL_STATUS = int(Link.MINOR_LOSS), int(Link.INITIAL_STATUS)
+
+
+class Balance(IntEnum):
+    """How a step's solve ended. Read from its statistics, since one warning code hides the others."""
+
+    BALANCED = 0
+    UNSTABLE = 1  # balanced only in the extra trials
+    UNBALANCED = 2
+    FAILED = 3
+
+
+_UNSTABLE, _UNBALANCED, _FAILED = int(Balance.UNSTABLE), int(Balance.UNBALANCED), int(Balance.FAILED)
+
+
+class Probes(NamedTuple):
+    """What to read at each step: one entry for each reading."""
+
+    of_link: Ints
+    code: Ints
+    element: Ints
+
+
+def probes(wanted: Sequence[tuple[Node | Link, Ints]]) -> Probes:
+    sizes = [len(elements) for _, elements in wanted]
+    return Probes(
+        np.repeat([isinstance(of, Link) for of, _ in wanted], sizes).astype(np.int64),
+        np.repeat([int(of) for of, _ in wanted], sizes).astype(np.int64),
+        np.concatenate([elements for _, elements in wanted]).astype(np.int64),
+    )
+
+
+class Pipes(NamedTuple):
+    """The make of every link. A diameter of 0 closes a pipe."""
+
+    diameter: Floats
+    roughness: Floats
+
+
+@dataclass(frozen=True)
+class Series:
+    """A run's readings, one row for each step. A closed link has no velocity: it reads NaN."""
+
+    times: Ints
+    readings: Floats
+    balance: Ints
+
+    @property
+    def worst(self) -> Balance:
+        return Balance(int(self.balance.max()))
+
+
+class Recorder:
+    """Runs a project again and again. A series is valid until the next run."""
+
+    def __init__(self, project: Project, wanted: Probes) -> None:
+        self.project = project
+        self._calls = calls(project)
+        self._probes = wanted
+        self._trials = project.option(Option.TRIALS)
+        self._accuracy = project.option(Option.ACCURACY)
+        self._allocate(project.time(Time.DURATION) // project.time(Time.HYDRAULIC_STEP) + 1)
+
+    def refit(self, now: Pipes, wanted: Pipes, minor_loss: Floats) -> None:
+        """Change the project's pipes from `now`, which is updated, to `wanted`."""
+        _refit(self._calls, now, wanted, minor_loss)
+
+    def run(self) -> Series:
+        while not (steps := _record(self._calls, self._probes, self._trials, self._accuracy, *self._buffers)):
+            self._allocate(len(self._buffers[0]) + 1)
+        times, readings, balance = self._buffers
+        return Series(times[:steps], readings[:steps], balance[:steps])
+
+    def _allocate(self, steps: int) -> None:
+        width = len(self._probes.code)
+        most = min(MAX_STEPS, MAX_READINGS // max(width, 1))
+        if steps > most:
+            raise InputError(
+                f"The simulation takes more than {most:,} hydraulic steps, the limit for a network of this "
+                "size. Shorten Duration or lengthen the time steps under [TIMES]."
+            )
+        room = min(2 * steps, most)  # controls and tanks add steps
+        self._buffers = np.empty(room, np.int64), np.empty((room, width)), np.empty(room, np.int64)
+
+
+def record(project: Project, wanted: Sequence[tuple[Node | Link, Ints]]) -> tuple[Series, list[Floats]]:
+    """One run, and its readings split into a table of steps by elements for each thing wanted."""
+    series = Recorder(project, probes(wanted)).run()
+    return series, np.split(series.readings, np.cumsum([len(elements) for _, elements in wanted])[:-1], axis=1)
+
+
+@kernel
+def _record(
+    en: Calls, wanted: Probes, trials: float, accuracy: float, times: Ints, readings: Floats, balance: Ints
+) -> int:
+    """The number of steps recorded, or 0 if there is no room for them all."""
+    seconds = np.zeros(1, np.int64)  # also holds Windows' 32-bit long
+    value = np.zeros(1)
+    failed = call(en.initH, en.handle, (_FRESH_FLOWS,)) >= FIRST_ERROR
+    for step in range(len(times)):
+        failed = failed or call(en.runH, en.handle, (seconds,)) >= FIRST_ERROR
+        times[step] = seconds[0]
+        if failed:  # the toolkit would hand out the previous step's values
+            readings[step] = np.nan
+            balance[step] = _FAILED
+            return step + 1
+        call(en.getstatistic, en.handle, (_ITERATIONS, value))
+        balance[step] = _UNSTABLE if value[0] > trials else 0
+        call(en.getstatistic, en.handle, (_RELATIVE_ERROR, value))
+        if not value[0] <= accuracy:
+            balance[step] = _UNBALANCED
+        for k in range(len(wanted.code)):
+            getter = en.getlinkvalue if wanted.of_link[k] else en.getnodevalue
+            call(getter, en.handle, (wanted.element[k] + 1, wanted.code[k], value))
+            readings[step, k] = value[0]
+            if value[0] == 0 and wanted.of_link[k] and wanted.code[k] == _VELOCITY:
+                call(getter, en.handle, (wanted.element[k] + 1, _STATUS, value))
+                readings[step, k] = 0.0 if value[0] else np.nan
+        failed = call(en.nextH, en.handle, (seconds,)) >= FIRST_ERROR
+        if seconds[0] == 0 and not failed:
+            return step + 1
+    return 0
+
+
+@kernel
+def _refit(en: Calls, now: Pipes, wanted: Pipes, minor_loss: Floats) -> None:
+    for link in range(len(minor_loss)):
+        diameter, roughness = wanted.diameter[link], wanted.roughness[link]
+        if diameter != now.diameter[link]:
+            if diameter == 0 or now.diameter[link] == 0:
+                call(en.setlinkvalue, en.handle, (link + 1, _INITIAL_STATUS, 1.0 if diameter else 0.0))
+            if diameter:
+                call(en.setlinkvalue, en.handle, (link + 1, _DIAMETER, diameter))
+            if diameter and minor_loss[link]:  # the toolkit rescales it, which lets rounding build up
+                call(en.setlinkvalue, en.handle, (link + 1, _MINOR_LOSS, minor_loss[link]))
+            now.diameter[link] = diameter
+        if roughness != now.roughness[link]:
+            call(en.setlinkvalue, en.handle, (link + 1, _ROUGHNESS, roughness))
+            now.roughness[link] = roughness

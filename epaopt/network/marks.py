@@ -1,0 +1,61 @@
+"""The tags and map labels that show where sensors are."""
+
+from collections.abc import Sequence
+
+from epaopt.network.model import Network
+from epaopt.network.patch import Patch, number
+from epaopt.network.text import InpText, Row, quoted
+
+TAG = "SENSOR"
+_SUFFIX = "+" + TAG
+
+
+def mark_sensors(network: Network, nodes: Sequence[str], links: Sequence[str] = ()) -> bytes:
+    """The network's file with these sensors marked, in place of the marks of any earlier run."""
+    patch = Patch(network.text)
+    _tag(patch, {("NODE", name) for name in nodes} | {("LINK", name) for name in links})
+    for row in network.text.rows("LABELS"):
+        if _is_our_label(row):
+            patch.remove(row)
+    for name in nodes:
+        _label(patch, name, network.coordinates.get(name), anchor=name)
+    for name in links:
+        first_node = network.node_ids[network.ends[network.link_index[name], 0]]
+        _label(patch, name, network.middle(name), anchor=first_node)
+    return patch.to_bytes()
+
+
+def user_tags(text: InpText, kind: str) -> dict[str, str]:
+    """The tag of each NODE or LINK that has one, without our mark."""
+    return {name: _unmarked(row.fields[2]) for (of, name), row in _tag_rows(text).items() if of == kind}
+
+
+def _tag_rows(text: InpText) -> dict[tuple[str, str], Row]:
+    return {(row.fields[0].upper()[:4], row.fields[1]): row for row in text.rows("TAGS") if len(row.fields) > 2}
+
+
+def _unmarked(tag: str) -> str:
+    return "" if tag == TAG else tag.removesuffix(_SUFFIX)
+
+
+def _tag(patch: Patch, sensors: set[tuple[str, str]]) -> None:
+    rows = _tag_rows(patch.text)
+    for key, row in rows.items():
+        tag = _unmarked(row.fields[2])
+        if key in sensors:
+            tag = tag + _SUFFIX if tag else TAG  # EPANET keeps one tag an object
+        if not tag:
+            patch.remove(row)
+        elif tag != row.fields[2]:
+            patch.set_field(row, 2, quoted(tag))
+    for kind, name in sorted(sensors - rows.keys()):
+        patch.add("TAGS", [kind, quoted(name), TAG])
+
+
+def _is_our_label(row: Row) -> bool:
+    return len(row.fields) > 3 and row.fields[2].startswith(f"[{TAG} ") and row.fields[2].endswith("]")
+
+
+def _label(patch: Patch, name: str, place: tuple[float, float] | None, anchor: str) -> None:
+    if place is not None:
+        patch.add("LABELS", [number(place[0]), number(place[1]), f'"[{TAG} {name}]"', quoted(anchor)])

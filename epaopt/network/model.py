@@ -1,0 +1,159 @@
+"""A network as EPANET reads it: plain arrays, in the network's own units."""
+
+from ctypes import c_double, c_int
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from epaopt.arrays import Bools, Ints
+from epaopt.network.codes import Count, Formula, Link, LinkKind, Node, NodeKind, Option, Time
+from epaopt.network.private_copy import id_encoding, private_copy
+from epaopt.network.text import InpText
+from epaopt.network.toolkit import Project, ToolkitError
+from epaopt.network.units import FLOW_UNITS, PRESSURE_UNITS, Units
+
+# Trials granted beyond the file's own, where UNBALANCED STOP would end a run early.
+EXTRA_TRIALS = 10
+
+Point = tuple[float, float]
+
+
+class Network:
+    """Holds no toolkit handle, so threads can share it. `reading.read_network` checks a user's file first."""
+
+    def __init__(self, text: InpText) -> None:
+        self.text = text
+        self._inp = private_copy(text)
+        with Project(self._inp) as project:
+            self._read_nodes(project)
+            self._read_links(project)
+            self._read_options(project)
+
+    @property
+    def path(self) -> Path:
+        return self.text.path
+
+    def edited(self, data: bytes) -> "Network":
+        """The network in a patched copy of this one's file."""
+        return Network(InpText(data, self.path))
+
+    def open(self, *, keep_hydraulics: bool = False) -> Project:
+        project = Project(self._inp, keep_hydraulics=keep_hydraulics)
+        if self.stops_unbalanced:
+            project.set_option(Option.EXTRA_TRIALS, EXTRA_TRIALS)
+        return project
+
+    @property
+    def is_junction(self) -> Bools:
+        return np.equal(self.node_kind, NodeKind.JUNCTION)
+
+    @property
+    def is_pipe(self) -> Bools:
+        return self.link_kind <= LinkKind.PIPE
+
+    @property
+    def tanks(self) -> Ints:
+        return np.flatnonzero(self.node_kind == NodeKind.TANK)
+
+    @cached_property
+    def controlled_links(self) -> set[str]:
+        """The links that a control or a rule may open or close."""
+        named = {row.fields[1] for row in self.text.rows("CONTROLS") if len(row.fields) > 1}
+        acting = False
+        for row in self.text.rows("RULES"):
+            acting = row.starts("THEN") or row.starts("ELSE") or (acting and row.starts("AND"))
+            if acting and len(row.fields) > 2:
+                named.add(row.fields[2])
+        return named
+
+    @cached_property
+    def coordinates(self) -> dict[str, Point]:
+        return dict(self._points("COORDINATES"))
+
+    @cached_property
+    def vertices(self) -> dict[str, list[Point]]:
+        bends: dict[str, list[Point]] = {}
+        for name, point in self._points("VERTICES"):
+            bends.setdefault(name, []).append(point)
+        return bends
+
+    def middle(self, link: str) -> Point | None:
+        """The point halfway along a link as it is drawn."""
+        start, end = (self.coordinates.get(self.node_ids[node]) for node in self.ends[self.link_index[link]])
+        if start is None or end is None:
+            return None
+        path = np.array([start, *self.vertices.get(link, []), end])
+        along = np.r_[0, np.cumsum(np.hypot(*np.diff(path, axis=0).T))]
+        x, y = (float(np.interp(along[-1] / 2, along, axis)) for axis in path.T)
+        return x, y
+
+    def _points(self, section: str) -> list[tuple[str, Point]]:
+        points = []
+        for row in self.text.rows(section):
+            try:
+                point = float(row.fields[1]), float(row.fields[2])
+            except (ValueError, IndexError):  # a flaw in the drawing changes no result
+                continue
+            if np.isfinite(point).all():
+                points.append((row.fields[0], point))
+        return points
+
+    def _names(self, project: Project, of: Count) -> list[str]:
+        encoding = id_encoding(self.text)
+        return [name.decode(encoding, "replace") for name in project.names(of)]
+
+    def _read_nodes(self, project: Project) -> None:
+        self.node_ids = self._names(project, Count.NODES)
+        self.node_index = {name: index for index, name in enumerate(self.node_ids)}
+        nodes = range(len(self.node_ids))
+        self.node_kind: Ints = np.array([project.get("EN_getnodetype", node + 1)[0] for node in nodes])
+        self.elevation = project.values(Node.ELEVATION)
+        demands = [project.base_demands(node) for node in nodes]
+        self.has_demand: Bools = np.array([max(bases, default=0.0) > 0 for bases in demands])
+        self.has_inflow: Bools = np.array([min(bases, default=0.0) < 0 for bases in demands])
+        self.has_emitter: Bools = project.values(Node.EMITTER) > 0
+        # One value for each of `tanks`.
+        self.initial_level = project.values(Node.TANK_LEVEL, self.tanks)
+        self.min_level = project.values(Node.MIN_LEVEL, self.tanks)
+        self.max_level = project.values(Node.MAX_LEVEL, self.tanks)
+
+    def _read_links(self, project: Project) -> None:
+        self.link_ids = self._names(project, Count.LINKS)
+        self.link_index = {name: index for index, name in enumerate(self.link_ids)}
+        links = range(1, len(self.link_ids) + 1)
+        self.link_kind: Ints = np.array([project.get("EN_getlinktype", link)[0] for link in links])
+        ends = [project.get("EN_getlinknodes", link, returns=[c_int, c_int]) for link in links]
+        self.ends: Ints = np.array(ends) - 1
+        # The toolkit converts to feet and back; rounding recovers the numbers as typed.
+        self.length, self.diameter, self.roughness, self.minor_loss = (
+            np.array([float(f"{value:.12g}") for value in project.values(of)])
+            for of in (Link.LENGTH, Link.DIAMETER, Link.ROUGHNESS, Link.MINOR_LOSS)
+        )
+        self.is_open: Bools = project.values(Link.INITIAL_STATUS) > 0
+
+    def _read_options(self, project: Project) -> None:
+        self.formula = Formula(int(project.option(Option.HEADLOSS_FORMULA)))
+        self.relative_viscosity = project.option(Option.VISCOSITY)
+        self.stops_unbalanced = project.option(Option.EXTRA_TRIALS) < 0
+        self.duration = project.time(Time.DURATION)
+        self.hydraulic_step = project.time(Time.HYDRAULIC_STEP)
+        self.quality_step = project.time(Time.QUALITY_STEP)
+        self.has_controls = project.count(Count.CONTROLS) + project.count(Count.RULES) > 0
+        self.has_leakage = bool(self.text.rows("LEAKAGE"))
+        model, _, required, _ = project.get("EN_getdemandmodel", returns=[c_int, c_double, c_double, c_double])
+        self.pressure_driven = bool(model)
+        self.full_demand_pressure = float(required)
+        self.units = self._read_units(project)
+
+    def _read_units(self, project: Project) -> Units:
+        code = project.get("EN_getflowunits")[0]
+        flow, per_cfs = FLOW_UNITS[code]
+        try:
+            pressure = PRESSURE_UNITS[int(project.option(Option.PRESSURE_UNITS))]
+        except ToolkitError:  # EPANET 2.2 ties pressure units to flow units
+            pressure = "psi" if code < 5 else "kPa" if self.text.option("PRES", "KPA") else "m"
+        # Versions differ on when specific gravity applies, so ask this one. Heads are 0 before a run.
+        project.set_value(Node.ELEVATION, 0, -1.0)
+        per_head = project.values(Node.PRESSURE, [0])[0] / (project.values(Node.HEAD, [0])[0] + 1.0)
+        return Units(flow, per_cfs, pressure, float(f"{per_head:.12g}"), project.option(Option.SPECIFIC_GRAVITY))

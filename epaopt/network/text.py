@@ -1,0 +1,90 @@
+"""An .inp file as lines and rows, kept so that it can be written back byte for byte."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+from epaopt.errors import InputError, at
+from epaopt.files import decode, read_bytes, split_lines
+
+_FIELD = re.compile(r'"[^"\r\n]*"?|[^ \t\r\n\0\x1a]+')
+_EPANET_PROJECT_MARK = b"<EPANET2>"
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """A line that holds data."""
+
+    index: int
+    fields: tuple[str, ...]
+
+    @property
+    def line(self) -> int:
+        return self.index + 1
+
+    def starts(self, *words: str) -> bool:
+        """Whether the fields begin with these keywords, which EPANET lets users abbreviate."""
+        leading = zip(self.fields, words, strict=False)
+        return len(self.fields) >= len(words) and all(field.upper().startswith(w) for field, w in leading)
+
+
+@dataclass(frozen=True)
+class Section:
+    name: str
+    header: int
+    rows: list[Row]
+
+
+def field_spans(line: str) -> list[tuple[int, int]]:
+    """Where each field of a line is. A semicolon ends the data, even inside quotes."""
+    return [match.span() for match in _FIELD.finditer(line.partition(";")[0])]
+
+
+def quoted(name: str) -> str:
+    return f'"{name}"' if " " in name or "\t" in name else name
+
+
+class InpText:
+    def __init__(self, data: bytes, path: Path) -> None:
+        if _EPANET_PROJECT_MARK in data[:40] or path.suffix.lower() == ".net":
+            advice = "this is an EPANET project file. In EPANET, use File > Export > Network to get an .inp file"
+            raise InputError(at(path, None, advice))
+        self.path = path
+        self.data = data
+        text, self.encoding = decode(data, path)
+        body = text.rstrip("\0\x1a")
+        self.padding = text[len(body) :]
+        self.lines = split_lines(body)
+        self.sections: list[Section] = []
+        self.end: int | None = None  # the index of the [END] line
+        self._rows: dict[str, list[Row]] = defaultdict(list)
+        self._split()
+
+    @classmethod
+    def read(cls, path: Path) -> "InpText":
+        return cls(read_bytes(path), path)
+
+    def rows(self, *sections: str) -> list[Row]:
+        """The rows of these sections, each of which may appear several times."""
+        return [row for name in sections for row in self._rows.get(name, [])]
+
+    def option(self, *words: str) -> Row | None:
+        """The last row of [OPTIONS] with these keywords: that is the one which counts."""
+        return next((row for row in reversed(self.rows("OPTIONS")) if row.starts(*words)), None)
+
+    def _split(self) -> None:
+        for index, line in enumerate(self.lines):
+            fields = tuple(field.strip('"') for field in _FIELD.findall(line.partition(";")[0]))
+            if not fields:
+                continue
+            if line.lstrip().startswith("["):
+                name = fields[0].upper().lstrip("[").partition("]")[0]
+                if name == "END":
+                    self.end = index
+                    return
+                self.sections.append(Section(name, index, []))
+            elif self.sections:
+                row = Row(index, fields)
+                self.sections[-1].rows.append(row)
+                self._rows[self.sections[-1].name].append(row)

@@ -1,0 +1,17 @@
+"""What a run tells whoever is waiting for it."""
+
+
+class Progress:
+    """Receives a run's news and shows none of it. The command line has subclasses that do."""
+
+    def phase(self, name: str, seconds: float | None = None) -> None:
+        """A new phase begins. It ends within `seconds`, if that is known."""
+
+    def advance(self, share: float) -> None:
+        """This share of the phase is done."""
+
+    def best(self, text: str) -> None:
+        """The best answer so far."""
+
+    def say(self, text: str) -> None:
+        """A message that stays on the screen."""
