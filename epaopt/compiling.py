@@ -15,17 +15,22 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}}
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: bool) -> Function:
     """Compile a function on first use. It runs without the GIL, so threads share the cores."""
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:  # no folder that the cache can be written to
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+
+
+def lean(function: Function) -> Function:
+    """A kernel that makes no arrays, and so can skip counting references to those it is given."""
+    return kernel(function, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
-    """A small piece of a kernel, copied into each caller so that it costs no call."""
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+    """A small lean kernel, copied into each caller so that loops around it can be vectorised."""
+    return kernel(function, _nrt=False, forceinline=True)
 
 
 class _CompilerTime(event.Listener):  # type: ignore[misc]

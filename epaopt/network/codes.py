@@ -72,11 +72,12 @@ class NodeKind(IntEnum):
 
 
 class LinkKind(IntEnum):
-    """Higher numbers are the kinds of valve."""
+    """Every number above PUMP is a kind of valve."""
 
     CHECK_VALVE_PIPE = 0
     PIPE = 1
     PUMP = 2
+    PRESSURE_BREAKER = 5
 
 
 class Formula(IntEnum):

@@ -66,6 +66,7 @@ class Series:
     times: Ints
     readings: Floats
     balance: Ints
+    trials: Ints
 
     @property
     def worst(self) -> Balance:
@@ -89,9 +90,9 @@ class Recorder:
 
     def run(self) -> Series:
         while not (steps := _record(self._calls, self._probes, self._trials, self._accuracy, *self._buffers)):
-            self._allocate(len(self._buffers[0]) + 1)
-        times, readings, balance = self._buffers
-        return Series(times[:steps], readings[:steps], balance[:steps])
+            self._allocate(len(self._buffers[1]) + 1)
+        (times, balance, trials), readings = self._buffers
+        return Series(times[:steps], readings[:steps], balance[:steps], trials[:steps])
 
     def _allocate(self, steps: int) -> None:
         width = len(self._probes.code)
@@ -102,20 +103,23 @@ class Recorder:
                 "size. Shorten Duration or lengthen the time steps under [TIMES]."
             )
         room = min(2 * steps, most)  # controls and tanks add steps
-        self._buffers = np.empty(room, np.int64), np.empty((room, width)), np.empty(room, np.int64)
+        self._buffers = np.zeros((3, room), np.int64), np.empty((room, width))
 
 
 def record(project: Project, wanted: Sequence[tuple[Node | Link, Ints]]) -> tuple[Series, list[Floats]]:
     """One run, and its readings split into a table of steps by elements for each thing wanted."""
     series = Recorder(project, probes(wanted)).run()
-    return series, np.split(series.readings, np.cumsum([len(elements) for _, elements in wanted])[:-1], axis=1)
+    return series, np.split(
+        series.readings, np.cumsum([len(elements) for _, elements in wanted])[:-1], axis=1
+    )
 
 
 @kernel
 def _record(
-    en: Calls, wanted: Probes, trials: float, accuracy: float, times: Ints, readings: Floats, balance: Ints
+    en: Calls, wanted: Probes, most_trials: float, accuracy: float, by_step: Ints, readings: Floats
 ) -> int:
     """The number of steps recorded, or 0 if there is no room for them all."""
+    times, balance, trials = by_step[0], by_step[1], by_step[2]
     seconds = np.zeros(1, np.int64)  # also holds Windows' 32-bit long
     value = np.zeros(1)
     failed = call(en.initH, en.handle, (_FRESH_FLOWS,)) >= FIRST_ERROR
@@ -127,7 +131,8 @@ def _record(
             balance[step] = _FAILED
             return step + 1
         call(en.getstatistic, en.handle, (_ITERATIONS, value))
-        balance[step] = _UNSTABLE if value[0] > trials else 0
+        trials[step] = value[0]
+        balance[step] = _UNSTABLE if value[0] > most_trials else 0
         call(en.getstatistic, en.handle, (_RELATIVE_ERROR, value))
         if not value[0] <= accuracy:
             balance[step] = _UNBALANCED

@@ -43,4 +43,6 @@ def scratch_folder() -> Path:
                 return Path(tempfile.mkdtemp(prefix="epaopt-", dir=parent))
             except OSError:
                 continue
-    raise InputError("There is no temporary folder to work in. Set TEMP to a folder with no accents in its name.")
+    raise InputError(
+        "There is no temporary folder to work in. Set TEMP to a folder with no accents in its name."
+    )

@@ -31,7 +31,9 @@ def user_tags(text: InpText, kind: str) -> dict[str, str]:
 
 
 def _tag_rows(text: InpText) -> dict[tuple[str, str], Row]:
-    return {(row.fields[0].upper()[:4], row.fields[1]): row for row in text.rows("TAGS") if len(row.fields) > 2}
+    return {
+        (row.fields[0].upper()[:4], row.fields[1]): row for row in text.rows("TAGS") if len(row.fields) > 2
+    }
 
 
 def _unmarked(tag: str) -> str:

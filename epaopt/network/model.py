@@ -53,6 +53,11 @@ class Network:
         return self.link_kind <= LinkKind.PIPE
 
     @property
+    def is_placeholder(self) -> Bools:
+        """Pipes still to be designed, which files mark with a diameter such as 0.0001."""
+        return self.is_pipe & (self.diameter * self.units.metres_per_diameter < 1e-3)
+
+    @property
     def tanks(self) -> Ints:
         return np.flatnonzero(self.node_kind == NodeKind.TANK)
 
@@ -141,7 +146,9 @@ class Network:
         self.quality_step = project.time(Time.QUALITY_STEP)
         self.has_controls = project.count(Count.CONTROLS) + project.count(Count.RULES) > 0
         self.has_leakage = bool(self.text.rows("LEAKAGE"))
-        model, _, required, _ = project.get("EN_getdemandmodel", returns=[c_int, c_double, c_double, c_double])
+        model, _, required, _ = project.get(
+            "EN_getdemandmodel", returns=[c_int, c_double, c_double, c_double]
+        )
         self.pressure_driven = bool(model)
         self.full_demand_pressure = float(required)
         self.units = self._read_units(project)
@@ -156,4 +163,6 @@ class Network:
         # Versions differ on when specific gravity applies, so ask this one. Heads are 0 before a run.
         project.set_value(Node.ELEVATION, 0, -1.0)
         per_head = project.values(Node.PRESSURE, [0])[0] / (project.values(Node.HEAD, [0])[0] + 1.0)
-        return Units(flow, per_cfs, pressure, float(f"{per_head:.12g}"), project.option(Option.SPECIFIC_GRAVITY))
+        return Units(
+            flow, per_cfs, pressure, float(f"{per_head:.12g}"), project.option(Option.SPECIFIC_GRAVITY)
+        )

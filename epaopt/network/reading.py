@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from epaopt.arrays import Bools
+from epaopt.arrays import Bools, Ints
 from epaopt.errors import InputError, at, some
 from epaopt.network.library import version
 from epaopt.network.model import Network
@@ -31,7 +31,9 @@ def reading_warnings(network: Network) -> list[str]:
     """What the user should know about how the file was read."""
     warnings = []
     if network.text.option("UNIT") is None:
-        warnings.append("The network names no flow units under [OPTIONS], so EPANET's default, GPM, was used.")
+        warnings.append(
+            "The network names no flow units under [OPTIONS], so EPANET's default, GPM, was used."
+        )
     if pump_power_factor(network.text) != 1.0:
         warnings.append(
             f"EPANET {version()} overstates constant-power pumps in metric networks by a third. "
@@ -40,11 +42,16 @@ def reading_warnings(network: Network) -> list[str]:
     return warnings
 
 
-def supplied(network: Network, usable_links: Bools) -> Bools:
-    """The nodes that these links join to a reservoir or a tank."""
+def parts(network: Network, usable_links: Bools) -> Ints:
+    """A number for each node, the same for those that these links join."""
     start, end = network.ends[usable_links].T
     graph = coo_array((np.ones(len(start)), (start, end)), shape=(len(network.node_ids),) * 2)
-    _, part = connected_components(graph, directed=False)
+    return np.asarray(connected_components(graph, directed=False)[1])
+
+
+def supplied(network: Network, usable_links: Bools) -> Bools:
+    """The nodes that these links join to a reservoir or a tank."""
+    part = parts(network, usable_links)
     return np.isin(part, part[~network.is_junction])
 
 
@@ -76,7 +83,11 @@ def _check_rows(text: InpText) -> None:
         if len(row.fields) < 6
     ]
     mistakes += [
-        at(text.path, row.line, f"pump {row.fields[0]} is in EPANET 1's form; give it HEAD and a curve, or POWER")
+        at(
+            text.path,
+            row.line,
+            f"pump {row.fields[0]} is in EPANET 1's form; give it HEAD and a curve, or POWER",
+        )
         for row in text.rows("PUMPS")
         if len(row.fields) > 3 and not row.fields[3][:1].isalpha()
     ]

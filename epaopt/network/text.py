@@ -48,7 +48,9 @@ def quoted(name: str) -> str:
 class InpText:
     def __init__(self, data: bytes, path: Path) -> None:
         if _EPANET_PROJECT_MARK in data[:40] or path.suffix.lower() == ".net":
-            advice = "this is an EPANET project file. In EPANET, use File > Export > Network to get an .inp file"
+            advice = (
+                "this is an EPANET project file. In EPANET, use File > Export > Network to get an .inp file"
+            )
             raise InputError(at(path, None, advice))
         self.path = path
         self.data = data

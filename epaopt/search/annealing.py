@@ -1,0 +1,168 @@
+"""Simulated annealing as in Marques (2017): plain, reheated, and with cross-entropy learning."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from epaopt.arrays import Ints
+from epaopt.search.run import Method, Search
+
+Share = Annotated[float, Field(gt=0, lt=1)]
+Count = Annotated[int, Field(ge=1)]
+_MOST_LEVELS = 2000
+
+
+@dataclass(frozen=True)
+class Point:
+    solution: Ints
+    violation: float
+    value: float
+
+    @classmethod
+    def of(cls, solution: Ints, search: Search) -> "Point":
+        scores = search.evaluate(solution[None])
+        return cls(solution, float(scores.violation[0]), float(scores.objectives[0, 0]))
+
+    def beats(self, other: "Point") -> bool:
+        return (self.violation, self.value) < (other.violation, other.value)
+
+
+class Proposals:
+    """Where an annealing's candidates come from: by default, the problem's own moves."""
+
+    def __init__(self, search: Search) -> None:
+        self.search = search
+
+    def draw(self, solution: Ints) -> Ints:
+        return self.search.problem.neighbour(solution, self.search.rng)
+
+    def accepted(self, point: Point) -> None:
+        pass
+
+
+class Annealing(Method):
+    """Infeasible candidates are discarded, once a feasible solution has been reached."""
+
+    elasticity: Share = 0.10
+    """The first temperature accepts, with this probability, a solution 10% worse than the start."""
+    cooling: Share = 0.95
+    moves_per_variable: Count = 40
+    """At each temperature; as many again, up to three times, while the best improves."""
+    patience: Count = 5
+    """Stop after this many temperatures with no gain, once few moves are accepted."""
+    frozen_below: Share = 0.05
+    """The share of accepted moves that counts as few."""
+
+    phases: ClassVar[int] = 1
+
+    def proposals(self, search: Search) -> Proposals:
+        return Proposals(search)
+
+    def run(self, search: Search) -> None:
+        proposals = self.proposals(search)
+        best = Point.of(search.problem.start(search.rng), search)
+        scale = abs(best.value) or abs(Point.of(search.problem.random(1, search.rng)[0], search).value) or 1.0
+        first = temperature = -0.1 * scale / math.log(self.elasticity)
+        for _ in range(self.phases):
+            best, last = self._cool(search, proposals, best, temperature)
+            temperature = math.sqrt(first * last)  # halfway back, in cooling steps
+
+    def _cool(
+        self, search: Search, proposals: Proposals, best: Point, temperature: float
+    ) -> tuple[Point, float]:
+        current, stalled = best, 0
+        for _ in range(_MOST_LEVELS):
+            before = best
+            current, best, accepted = self._level(search, proposals, current, best, temperature)
+            stalled = 0 if best is not before else stalled + 1
+            if stalled >= self.patience and accepted < self.frozen_below:
+                break
+            temperature *= self.cooling
+        return best, temperature
+
+    def _level(
+        self, search: Search, proposals: Proposals, current: Point, best: Point, temperature: float
+    ) -> tuple[Point, Point, float]:
+        """Returns the current and the best point, and the share of moves that changed the objective."""
+        length = self.moves_per_variable * len(current.solution)
+        moves, end, accepted = 0, length, 0
+        while moves < end:
+            moves += 1
+            candidate = Point.of(proposals.draw(current.solution), search)
+            tolerated = -temperature * math.log(1 - search.rng.random())
+            if candidate.violation or current.violation:
+                moved = candidate.violation <= current.violation
+            else:
+                moved = candidate.value - current.value <= tolerated
+            if moved:
+                accepted += candidate.value != current.value and not candidate.violation
+                current = candidate
+                proposals.accepted(current)
+                if current.beats(best):
+                    best, end = current, max(end, min(moves + length // 2, 3 * length))
+        return current, best, accepted / moves
+
+
+class ReheatedAnnealing(Annealing):
+    """Annealing, then again from its best solution at a milder heat."""
+
+    phases: ClassVar[int] = 2
+
+
+class CrossEntropyAnnealing(ReheatedAnnealing):
+    """Reheated annealing that learns which values the good solutions use, and draws from those."""
+
+    cooling: Share = 0.90
+    moves_per_variable: Count = 25
+    learning: Share = 0.85
+    """How far the draws follow the good solutions rather than being uniform."""
+    memory: Count = 750
+    """How many of the best accepted solutions are kept."""
+    elite: Share = 0.10
+    """The share of those that is learnt from."""
+    update_every: Count = 1500
+    """Moves between lessons."""
+
+    def proposals(self, search: Search) -> Proposals:
+        return _LearnedProposals(search, self)
+
+
+class _LearnedProposals(Proposals):
+    def __init__(self, search: Search, method: CrossEntropyAnnealing) -> None:
+        super().__init__(search)
+        self._method = method
+        counts = search.problem.counts
+        self._uniform = (np.arange(counts.max()) < counts[:, None]) / counts[:, None]
+        self._chances = self._uniform
+        self._free = np.flatnonzero(counts > 1)
+        self._remembered: dict[bytes, Point] = {}
+        self._moves = 0
+
+    def draw(self, solution: Ints) -> Ints:
+        self._moves += 1
+        if self._moves % self._method.update_every == 0 and self._remembered:
+            self._learn()
+        rng, moved = self.search.rng, solution.copy()
+        if len(self._free):
+            which = self._free[int(rng.random() * len(self._free))]
+            chances = self._chances[which].copy()
+            chances[solution[which]] = 0  # staying put would waste an evaluation
+            cumulative = chances.cumsum()
+            moved[which] = cumulative.searchsorted(rng.random() * cumulative[-1], side="right")
+        return moved
+
+    def accepted(self, point: Point) -> None:
+        if not point.violation:
+            self._remembered[point.solution.tobytes()] = point
+
+    def _learn(self) -> None:
+        method = self._method
+        kept = sorted(self._remembered.items(), key=lambda item: item[1].value)[: method.memory]
+        self._remembered = dict(kept)
+        elite = np.array([point.solution for _, point in kept[: math.ceil(method.elite * len(kept))]])
+        frequency = np.zeros_like(self._uniform)
+        np.add.at(frequency, (np.arange(elite.shape[1]), elite), 1 / len(elite))
+        self._chances = method.learning * frequency + (1 - method.learning) * self._uniform

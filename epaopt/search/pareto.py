@@ -1,0 +1,83 @@
+"""Fronts: keeping them, thinning them and choosing from them. Every objective is minimised."""
+
+import moocore
+import numpy as np
+
+from epaopt.arrays import Bools, Floats, Ints
+
+MAX_FRONT = 5000
+
+
+def non_dominated(objectives: Floats) -> Bools:
+    """Of several equal points, only the first counts."""
+    if objectives.shape[1] == 1 or len(objectives) < 2:
+        return np.arange(len(objectives)) == (objectives[:, 0].argmin() if len(objectives) else 0)
+    first = np.sort(np.unique(objectives, axis=0, return_index=True)[1])
+    keep = np.zeros(len(objectives), dtype=bool)
+    keep[first] = moocore.is_nondominated(objectives[first])
+    return keep
+
+
+def dominates(these: Floats, those: Floats) -> Bools:
+    """Whether each of `these`, by row, dominates each of `those`, by column."""
+    difference = these[:, None] - those[None]
+    return np.asarray((difference <= 0).all(axis=2) & (difference < 0).any(axis=2))
+
+
+def normalised(objectives: Floats) -> Floats:
+    """Each objective from 0 at its best to 1 at its worst."""
+    span = np.ptp(objectives, axis=0)
+    return np.asarray((objectives - objectives.min(axis=0)) / np.where(span > 0, span, 1))
+
+
+def thinned(objectives: Floats, most: int) -> Ints:
+    """At most `most` points, spread evenly: the extremes, and one from each cell of the finest grid that fits."""
+    if len(objectives) <= most:
+        return np.arange(len(objectives))
+    points, extremes = normalised(objectives), objectives.argmin(axis=0)
+    kept, coarse, fine = np.unique(extremes), 1.0, float(min(2 ** (62 / points.shape[1]) - 2, 1e7))
+    while fine > 1.01 * coarse:
+        cells = (coarse * fine) ** 0.5
+        cell = (points * cells).astype(np.int64) @ (int(cells) + 1) ** np.arange(points.shape[1])
+        one_each = np.union1d(np.unique(cell, return_index=True)[1], extremes)
+        if len(one_each) <= most:
+            kept, coarse = one_each, cells
+        else:
+            fine = cells
+    return kept
+
+
+def nearest_ideal(points: Floats, distance: str) -> int:
+    """The row nearest to the best of every column, by the `euclidean` or the `chebyshev` distance."""
+    return int(
+        np.linalg.norm(
+            points - points.min(axis=0), ord=2 if distance == "euclidean" else np.inf, axis=1
+        ).argmin()
+    )
+
+
+class Archive:
+    """The solutions that no other dominates, in order of the first objective."""
+
+    def __init__(self, width: int, objective_count: int) -> None:
+        self.solutions: Ints = np.empty((0, width), dtype=np.int32)
+        self.objectives: Floats = np.empty((0, objective_count))
+
+    def __len__(self) -> int:
+        return len(self.solutions)
+
+    def add(self, solutions: Ints, objectives: Floats) -> int:
+        """Returns how many of them joined."""
+        if not len(solutions):
+            return 0
+        known = len(self)
+        pooled = np.vstack([self.objectives, objectives])
+        kept = np.flatnonzero(non_dominated(pooled))
+        joined = int((kept >= known).sum())
+        if joined:
+            if len(kept) > 3 * MAX_FRONT:
+                kept = kept[thinned(pooled[kept], 2 * MAX_FRONT)]
+            kept = kept[np.argsort(pooled[kept, 0], kind="stable")]
+            self.solutions = np.vstack([self.solutions, solutions.astype(np.int32)])[kept]
+            self.objectives = pooled[kept]
+        return joined
