@@ -1,0 +1,87 @@
+"""The pipe sizes that can be bought."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    ValidationInfo,
+    model_validator,
+)
+
+from epaopt.network.codes import Formula
+from epaopt.network.units import Quantity, split_quantity
+from epaopt.sidecar.context import Section, context_of
+from epaopt.sidecar.quantities import Diameter, Positive, UnitCost
+from epaopt.sidecar.tables import COST, NUMBER, TEXT, Columns, read_table
+
+_COLUMNS: Columns = {"diameter": Quantity.DIAMETER, "cost": COST, "name": TEXT, "roughness": NUMBER}
+_USUAL_ROUGHNESS = {
+    Formula.HAZEN_WILLIAMS: (20, 250),
+    Formula.DARCY_WEISBACH: (0, 50),
+    Formula.CHEZY_MANNING: (0, 0.1),
+}
+
+
+def _suits_formula(roughness: float, info: ValidationInfo) -> float:
+    formula = context_of(info).network.formula
+    least, most = _USUAL_ROUGHNESS[formula]
+    if not least <= roughness <= most:
+        name = formula.name.replace("_", "-").title()
+        raise ValueError(f"{roughness:g} is no {name} roughness, which is the formula of this network")
+    return roughness
+
+
+Roughness = Annotated[Positive, AfterValidator(_suits_formula)]
+
+
+class Size(Section):
+    diameter: Diameter
+    """The inner diameter."""
+    cost: UnitCost
+    """The cost of one unit of length, laid."""
+    name: str = ""
+    """What the size is called in the results."""
+    roughness: Roughness | None = None
+    """In the network's head-loss formula. Without it, a pipe keeps its own."""
+
+    _unit_stated: bool = True
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _note_unit(cls, data: object, validate: ModelWrapValidatorHandler["Size"]) -> "Size":
+        size = validate(data)
+        if isinstance(data, dict):
+            size._unit_stated = bool(split_quantity(str(data["diameter"]))[1])
+        return size
+
+
+def _from_file(value: object, info: ValidationInfo) -> object:
+    return read_table(value, _COLUMNS, Size, context_of(info)) if isinstance(value, str) else value
+
+
+def _sorted_and_plausible(sizes: list[Size], info: ValidationInfo) -> list[Size]:
+    """Bare diameters that fit neither real pipes nor this network are probably in the other unit."""
+    sizes = sorted(sizes, key=lambda size: (size.diameter, size.cost))
+    network = context_of(info).network
+    smallest, largest = sizes[0].diameter, sizes[-1].diameter
+    odd = largest <= 72 if network.units.metric else smallest >= 75 or largest >= 250 or largest < 1.5
+    typical = np.median(network.diameter[network.is_pipe]) if network.is_pipe.any() else 0.0
+    if odd and not smallest / 2 <= typical <= largest * 1.25 and not any(size._unit_stated for size in sizes):
+        unit = network.units.name(Quantity.DIAMETER)
+        raise ValueError(
+            f"are these diameters really {smallest:g} to {largest:g} {unit}? Bare numbers are in the network's "
+            f"unit; say which you mean, as '{largest:g} mm' or '{largest:g} in', or head the column diameter_mm"
+        )
+    return sizes
+
+
+Catalog = Annotated[
+    list[Size],
+    Field(min_length=1),
+    BeforeValidator(_from_file, json_schema_input_type=list[Size] | str),
+    AfterValidator(_sorted_and_plausible),
+]

@@ -1,0 +1,109 @@
+"""YAML read as text with line numbers. The schema decides what is a number, so `007` and `NO` stay IDs."""
+
+from pathlib import Path
+
+import yaml
+
+from epaopt.errors import InputError, at
+
+MAX_SIDECAR_BYTES = 10 * 2**20
+MAX_DEPTH = 30
+MAX_VALUES = 1_000_000  # with every alias expanded
+_NULLS = ("", "~", "null", "Null", "NULL")
+
+
+class Keys(dict[str, object]):
+    """A mapping that knows the line of each key."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.lines: dict[str | int, int] = {}
+
+
+class Items(list[object]):
+    """A list that knows the line of each item."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.lines: dict[str | int, int] = {}
+
+
+def line_of(container: object, *path: str | int) -> int | None:
+    """The line of the deepest part of `path` that is in the document."""
+    line = None
+    for step in path:
+        if not isinstance(container, Keys | Items) or step not in container.lines:
+            break
+        line = container.lines[step]
+        container = container[step]  # type: ignore[index]
+    return line
+
+
+def parse(text: str, path: Path, mistakes: list[tuple[int, str]]) -> object:
+    """The document's content. Repeated keys are added to `mistakes`; anything worse raises."""
+    try:
+        _check_depth(text, path)
+        root = yaml.compose(text, yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        mark = (
+            error.context_mark if "end" in str(error.problem) and error.context_mark else error.problem_mark
+        )
+        line = mark.line + 1 if mark else None
+        raise InputError(at(path, line, f"this is not valid YAML: {_plainly(error)}")) from None
+    except yaml.YAMLError as error:
+        raise InputError(at(path, None, f"this is not valid YAML: {str(error).splitlines()[0]}")) from None
+    return None if root is None else _Builder(path, mistakes).build(root, 0)
+
+
+def _plainly(error: yaml.MarkedYAMLError) -> str:
+    problem = str(error.problem)
+    if "'\\t'" in problem:
+        return "indent with spaces, not tabs"
+    if "escape" in problem:
+        return "a backslash inside double quotes has a special meaning; use single quotes or /"
+    return f"{problem}; check the indentation, brackets and colons"
+
+
+def _check_depth(text: str, path: Path) -> None:
+    depth = 0
+    for event in yaml.parse(text, yaml.BaseLoader):
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if depth > MAX_DEPTH:
+            line = event.start_mark.line + 1 if event.start_mark else None
+            raise InputError(at(path, line, f"lists and keys are nested more than {MAX_DEPTH} deep"))
+
+
+class _Builder:
+    def __init__(self, path: Path, mistakes: list[tuple[int, str]]) -> None:
+        self._path = path
+        self._mistakes = mistakes
+        self._values = 0
+
+    def build(self, node: yaml.Node, depth: int) -> object:
+        self._values += 1
+        if depth > MAX_DEPTH or self._values > MAX_VALUES:
+            cause = f"with its aliases expanded, the file is over {MAX_DEPTH} levels or {MAX_VALUES:,} values"
+            raise InputError(at(self._path, node.start_mark.line + 1, cause))
+        if isinstance(node, yaml.MappingNode):
+            return self._keys(node, depth)
+        if isinstance(node, yaml.SequenceNode):
+            items = Items()
+            for index, item in enumerate(node.value):
+                items.append(self.build(item, depth + 1))
+                items.lines[index] = item.start_mark.line + 1
+            return items
+        return node.value
+
+    def _keys(self, node: yaml.MappingNode, depth: int) -> Keys:
+        keys = Keys()
+        for key, value in node.value:
+            line = key.start_mark.line + 1
+            if not isinstance(key, yaml.ScalarNode):
+                raise InputError(at(self._path, line, "a key must be a single word or ID"))
+            if key.value in keys:
+                cause = f"{key.value}: this key is already on line {keys.lines[key.value]}"
+                self._mistakes.append((line, at(self._path, line, cause)))
+            is_null = isinstance(value, yaml.ScalarNode) and not value.style and value.value in _NULLS
+            keys[key.value] = None if is_null else self.build(value, depth + 1)
+            keys.lines[key.value] = line
+        return keys

@@ -1,0 +1,96 @@
+"""Finding a network's sidecar and checking it, with all of its mistakes reported at once."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from epaopt.errors import InputError, at
+from epaopt.files import read_text
+from epaopt.network.model import Network
+from epaopt.sidecar.context import Context, MethodClasses, Reported, Section
+from epaopt.sidecar.document import MAX_SIDECAR_BYTES, line_of, parse
+from epaopt.sidecar.messages import describe
+from epaopt.sidecar.sensors import Sensors
+from epaopt.sidecar.sizing import Sizing
+from epaopt.sidecar.task import Task
+
+FOLDER_SIDECAR = "epaopt.yaml"
+_MOST_MISTAKES = 50
+
+
+class Tasks(Section):
+    """The settings of an epaopt run."""
+
+    sizing: Sizing | None = None
+    """Choose pipe diameters."""
+    sensors: Sensors | None = None
+    """Place water-quality sensors, after any sizing."""
+
+
+@dataclass(frozen=True)
+class Sidecar:
+    path: Path
+    sizing: Sizing | None
+    sensors: Sensors | None
+    tables: list[Path]
+    warnings: list[str]
+    document: object
+
+    def mistake(self, cause: str, *keys: str | int) -> InputError:
+        """An error for a mistake that shows only once the settings are put to use."""
+        return InputError(at(self.path, line_of(self.document, *keys), f"{keys[-1]}: {cause}"))
+
+    def method(self, task: str, objective_count: int) -> Any:
+        """A task's registered method with its parameters set, or None for one of the task's own."""
+        settings: Task = getattr(self, task)
+        method = settings.parameters
+        if method is not None and not (method.finds_best if objective_count == 1 else method.finds_front):
+            serves = "two or more objectives" if objective_count == 1 else "one objective"
+            raise self.mistake(f"{settings.method} is a method for {serves}; auto serves any", task, "method")
+        return method
+
+
+def find_sidecar(network: Path) -> Path | None:
+    candidates = (
+        network.with_suffix(".yaml"),
+        network.with_suffix(".yml"),
+        network.with_name(FOLDER_SIDECAR),
+    )
+    return next((path for path in candidates if path.is_file()), None)
+
+
+def load_sidecar(
+    path: Path,
+    network: Network,
+    methods: Callable[[], MethodClasses],
+    content: str | Mapping[str, object] | None = None,
+) -> Sidecar:
+    """Check the sidecar at `path`, or `content` as if it were there."""
+    context = Context(network, path, methods)
+    if content is None:
+        content = read_text(path, MAX_SIDECAR_BYTES)
+    document = parse(content, path, context.mistakes) if isinstance(content, str) else dict(content)
+    if not isinstance(document, dict) or not document:
+        raise InputError(
+            at(path, None, "a sidecar needs a `sizing:` or a `sensors:` section; try epaopt init")
+        )
+    for task in Tasks.model_fields:
+        if task in document and document[task] is None:
+            context.report(
+                line_of(document, task), f"{task}: there are no keys under it; they must be indented"
+            )
+    try:
+        tasks = Tasks.model_validate(document, context=context)
+    except ValidationError as error:
+        for details in error.errors():
+            if not isinstance(details.get("ctx", {}).get("error"), Reported):
+                context.report(line_of(document, *details["loc"]), describe(details))
+    if context.mistakes:
+        lines = list(dict.fromkeys(text for _, text in sorted(context.mistakes, key=lambda pair: pair[0])))
+        if len(lines) > _MOST_MISTAKES:
+            lines[_MOST_MISTAKES:] = [f"... and {len(lines) - _MOST_MISTAKES:,} more"]
+        raise InputError("\n".join(lines))
+    return Sidecar(path, tasks.sizing, tasks.sensors, context.tables, context.warnings, document)

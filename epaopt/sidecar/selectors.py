@@ -1,0 +1,144 @@
+"""Ways to name nodes and pipes: a word, a list of IDs, a tag, a pattern, or all but some."""
+
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, ValidationInfo
+
+from epaopt.arrays import Bools
+from epaopt.errors import suggestion
+from epaopt.network.codes import LinkKind, NodeKind
+from epaopt.network.marks import user_tags
+from epaopt.network.model import Network
+from epaopt.sidecar.context import Context, Reported, context_of
+from epaopt.sidecar.document import line_of
+
+Noun = Literal["node", "junction", "pipe"]
+_MOST_SUGGESTIONS = 20  # each searches every ID
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The things that a selector chooses among."""
+
+    noun: Noun
+    network: Network
+
+    @property
+    def index(self) -> dict[str, int]:
+        return self.network.link_index if self.noun == "pipe" else self.network.node_index
+
+    @property
+    def words(self) -> dict[str, Bools]:
+        network = self.network
+        if self.noun == "pipe":
+            return {"all": network.is_pipe}
+        junctions = {
+            "all": network.is_junction,
+            "junctions": network.is_junction,
+            "with_demand": network.has_demand,
+            "no_demand": network.is_junction & ~network.has_demand,
+        }
+        if self.noun == "junction":
+            return junctions
+        return junctions | {
+            "all": np.ones(len(network.node_ids), dtype=bool),
+            "tanks": network.node_kind == NodeKind.TANK,
+            "reservoirs": network.node_kind == NodeKind.RESERVOIR,
+        }
+
+    def find(self, name: object, suggest: bool = True) -> int:
+        index = self.index.get(str(name))
+        if index is None:
+            advice = suggestion(str(name), self.index) if suggest else ""
+            raise ValueError(f"the network has no {self.noun} '{name}'" + (f"; {advice}" if advice else ""))
+        if self.noun == "pipe" and self.network.link_kind[index] > LinkKind.PIPE:
+            raise ValueError(f"'{name}' is a pump or valve, not a pipe")
+        if self.noun == "junction" and self.network.node_kind[index] != NodeKind.JUNCTION:
+            raise ValueError(f"'{name}' is a tank or reservoir, not a junction")
+        return index
+
+
+def select(value: object, scope: Scope, context: Context) -> list[int]:
+    if isinstance(value, list | tuple):
+        return _listed(value, scope, context)
+    if isinstance(value, dict):
+        return _filtered(value, scope, context)
+    if value is None:
+        raise ValueError(f"name some {scope.noun}s here, or write [] for none")
+    if value in scope.words:
+        return [int(index) for index in np.flatnonzero(scope.words[str(value)])]
+    if str(value) not in scope.index and (advice := suggestion(str(value), scope.words)):
+        raise ValueError(f"'{value}': {advice}")
+    return [scope.find(value)]
+
+
+def _listed(names: list[Any] | tuple[Any, ...], scope: Scope, context: Context) -> list[int]:
+    found, unknown = [], 0
+    for position, name in enumerate(names):
+        try:
+            found.append(scope.find(name, suggest=unknown < _MOST_SUGGESTIONS))
+        except ValueError as error:
+            unknown += 1
+            context.report(line_of(names, position), str(error))
+    if unknown:
+        raise Reported
+    return list(dict.fromkeys(found))
+
+
+def _filtered(keys: dict[str, object], scope: Scope, context: Context) -> list[int]:
+    if context.known_keys(keys, ("tag", "match", "except")) != keys:
+        raise Reported
+    everything = scope.words["all"]
+    chosen = {name: index for name, index in scope.index.items() if everything[index]}
+    if "tag" in keys:
+        tags = user_tags(scope.network.text, "LINK" if scope.noun == "pipe" else "NODE")
+        chosen = {name: index for name, index in chosen.items() if tags.get(name) == str(keys["tag"])}
+        if not chosen:
+            advice = suggestion(str(keys["tag"]), set(tags.values()))
+            raise ValueError(
+                f"no {scope.noun} has the tag '{keys['tag']}'" + (f"; {advice}" if advice else "")
+            )
+    if "match" in keys:
+        chosen = {name: index for name, index in chosen.items() if fnmatchcase(name, str(keys["match"]))}
+        if not chosen:
+            raise ValueError(f"no {scope.noun} matches '{keys['match']}'")
+    left_out = set(select(keys.get("except", []), scope, context))
+    return [index for index in chosen.values() if index not in left_out]
+
+
+def _selector(noun: Noun) -> BeforeValidator:
+    def convert(value: object, info: ValidationInfo) -> list[int]:
+        context = context_of(info)
+        return select(value, Scope(noun, context.network), context)
+
+    one = str | float
+    return BeforeValidator(convert, json_schema_input_type=one | list[str | float] | dict[str, Any])
+
+
+def _one(noun: Noun) -> BeforeValidator:
+    def convert(name: object, info: ValidationInfo) -> int:
+        return Scope(noun, context_of(info).network).find(name)
+
+    return BeforeValidator(convert, json_schema_input_type=str)
+
+
+def _switchable(pipes: list[int], info: ValidationInfo) -> list[int]:
+    network = context_of(info).network
+    for pipe in pipes:
+        name = network.link_ids[pipe]
+        if network.link_kind[pipe] == LinkKind.CHECK_VALVE_PIPE:
+            raise ValueError(f"pipe '{name}' has a check valve, so EPANET alone decides when water passes")
+        if name in network.controlled_links:
+            raise ValueError(f"pipe '{name}' is opened and closed by a control or rule")
+    return pipes
+
+
+Nodes = Annotated[list[int], _selector("node")]
+Junctions = Annotated[list[int], _selector("junction")]
+Pipes = Annotated[list[int], _selector("pipe")]
+PlainPipes = Annotated[Pipes, AfterValidator(_switchable)]
+Junction = Annotated[int, _one("junction")]
+Pipe = Annotated[int, _one("pipe")]

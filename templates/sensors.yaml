@@ -1,0 +1,2 @@
+sensors:
+  count: 5

@@ -1,0 +1,66 @@
+# Pipe sizing. Lines that start with # are notes or settings that are switched off; remove the # to use one.
+# A bare number is in the network's own units, as EPANET shows them. "30 m", "43 psi" and "12 in" convert.
+# Wherever pipes or nodes are named, you can write all, a list such as [P1, P2], {tag: NAME},
+# {match: "P-*"} or {except: [P1]}; for nodes also with_demand and no_demand.
+sizing:
+  # The sizes that you can buy: the inner diameter, and the cost of one unit of length, laid.
+  # THE PRICES BELOW ARE PLACEHOLDERS. A size may also have a name and a roughness, as in
+  # {name: PVC 160, diameter: 144.6 mm, cost: 36 /m, roughness: 150}.
+  # Or name a CSV file with these columns, such as   catalog: prices.csv
+  catalog:
+    - {diameter: 100 mm, cost: 40 /m}
+    - {diameter: 200 mm, cost: 77 /m}
+    - {diameter: 300 mm, cost: 124 /m}
+    - {diameter: 400 mm, cost: 180 /m}
+    - {diameter: 600 mm, cost: 314 /m}
+
+  # The new pipes to size. Any other pipe stays as it is, and costs nothing.
+  pipes: all
+  # Pipes that are sized, or left out at no cost:
+  # optional: [P1]
+  # Existing pipes, which are free to keep. They may be replaced, cleaned, or given a pipe beside them:
+  # replace: [P2]
+  # clean: [{pipes: [P2, P3], cost: 20 /m, roughness: 120}]
+  # parallel: [P3]
+  # Sets of pipes that must share one size:
+  # groups: [[P4, P5]]
+
+  # Limits. Each holds at every junction or pipe, at every step of the simulation.
+  min_pressure: 20 m
+  # max_pressure: 80 m
+  # min_velocity: 0.01 m/s
+  # max_velocity: 2 m/s
+  # max_headloss: 10 m/km
+  # min_diameter: 100 mm
+
+  # Other limits for some places. Later entries win, and null lifts a limit, as in
+  # {nodes: no_demand, min_pressure: null} or {pipes: [P1], max_velocity: 3 m/s}.
+  overrides: []
+  # Or as CSV files, with a node or pipe column and one column for each limit:
+  # node_limits: nodes.csv
+  # pipe_limits: pipes.csv
+
+  # Conditions under which the design must also work. A limit that a case does not set is as above.
+  # "at" checks one moment of the day; without it, the case lasts the whole simulation.
+  # load_cases:
+  #   - {name: summer peak, demand_factor: 1.3}
+  #   - {name: fire, extra_demand: {J1: 30 L/s}, at: 18 h, min_pressure: 14 m}
+  #   - {name: burst, closed: [P4], min_pressure: 10 m}
+
+  # file starts from the file's diameters, and never makes a feasible design dearer; scratch ignores them.
+  start: file
+
+  # To trade cost against resilience, add todini, network_resilience or min_surplus. You then get a front
+  # of designs. "require" (a cap on cost, floors on the rest) and "pick" (an objective, or the design nearest
+  # the ideal by the euclidean or chebyshev distance) choose the one that is written.
+  # objectives: [cost, network_resilience]
+  # require: {network_resilience: 0.3}
+  # pick: cost
+
+  # auto is the strongest method and has nothing to tune. The published ones are there for comparison:
+  # sa, sar, sacer and ga for least cost; moga, spea and nsga2 for fronts.
+  # method: nsga2
+  # parameters: {population: 200}
+  # Repeat the search with other seeds, and stop each run after so many designs:
+  # runs: 5
+  # max_evaluations: 100000
