@@ -1,0 +1,189 @@
+"""What a run found. Each field is a key of result.json, in the units named under `units`."""
+
+from dataclasses import dataclass, field
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    cost: float | None
+    """None only when a file that is being checked has placeholder diameters."""
+    todini: float | None
+    network_resilience: float | None
+    min_surplus: float | None
+    diameters: dict[str, float]
+    """For each pipe that was decided on; 0 if it is left out."""
+    roughness: dict[str, float] = field(default_factory=dict)
+    """Only where it differs from the file's."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """The worst value under one limit at one place."""
+
+    limit: str
+    load_case: str
+    node: str | None = None
+    link: str | None = None
+    time: float
+    value: float | None
+    bound: float | None
+    text: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class PipeResult:
+    pipe: str
+    action: str
+    size: str
+    length: float
+    diameter_before: float
+    diameter: float
+    roughness: float
+    cost: float
+    peak_velocity: float
+    beside: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class NodeResult:
+    node: str
+    load_case: str
+    min_pressure: float
+    max_pressure: float
+    required: float | None
+    margin: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Step:
+    """A moment at which the search found something better."""
+
+    evaluations: int
+    seconds: float
+    value: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Runs:
+    """The first objective over repeated runs."""
+
+    values: list[float | None]
+    """None for a run that found nothing feasible."""
+    best: float
+    mean: float
+    std: float
+    worst: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effort:
+    """How an answer was searched for."""
+
+    method: str = ""
+    objectives: list[str] = field(default_factory=list)
+    evaluations: int = 0
+    seconds: float = 0.0
+    history: list[Step] = field(default_factory=list)
+    runs: Runs | None = None
+    picked: int | None = None
+    """The number, from 1, of the point of the front that was written."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SizingResult(Effort, Design):
+    feasible: bool
+    file_cost: float | None
+    """The file's own design, each diameter priced as the next catalogue size up."""
+    saving: float | None
+    binding: list[Reading]
+    broken: list[Reading]
+    """Empty unless a file is being checked."""
+    pipes: list[PipeResult]
+    pressures: list[NodeResult]
+    front: list[Design] = field(default_factory=list)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    count: int
+    nodes: list[str]
+    links: list[str]
+    scores: dict[str, float | None]
+    """A mean over detected events is None if there are none."""
+    cost: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensor:
+    id: str
+    share: float
+    """Its part in the layout: of the events, those that it detects first; or of demand, or of exposure."""
+    sees: list[str]
+    """The nodes whose events it detects, whose demand it covers, or which it shields."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Agreement:
+    """Our first detections against those of EPANET's own quality solver."""
+
+    events: int
+    pairs: int
+    share: float
+    reached_pairs: int
+    """The event-node pairs in which either solver saw the contaminant."""
+    reached_share: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """A score on events that the search never saw, with its 95% confidence interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class SensorResult(Effort, Layout):
+    model: str
+    bound: float | None = None
+    """No layout is better than this in the first objective."""
+    gap: float | None = None
+    optimal: bool = False
+    sensors: list[Sensor] = field(default_factory=list)
+    compared: dict[str, dict[str, float | None]] = field(default_factory=dict)
+    front: list[Layout] = field(default_factory=list)
+    curve: list[Layout] = field(default_factory=list)
+    events: int | None = None
+    agreement: Agreement | None = None
+    fresh_sample: dict[str, Estimate] = field(default_factory=dict)
+    alternatives: list[Layout] = field(default_factory=list)
+    unseen_dead_ends: list[str] = field(default_factory=list)
+    by_water_fraction: dict[str, Layout] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inputs:
+    """The files that a result came from."""
+
+    network: str
+    network_sha256: str
+    sidecar: str | None
+    """Its path from the network's folder, so that `pick` can find it again."""
+    seed: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    format: int = FORMAT
+    epaopt: str
+    epanet: str
+    inputs: Inputs
+    units: dict[str, str]
+    warnings: list[str]
+    assumptions: list[str]
+    interrupted: bool = False
+    sizing: SizingResult | None = None
+    sensors: SensorResult | None = None

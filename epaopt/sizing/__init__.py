@@ -1,0 +1,1 @@
+"""Choosing pipe sizes: the problem, its two evaluators, resilience and the default method."""

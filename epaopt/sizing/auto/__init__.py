@@ -1,0 +1,1 @@
+"""The default sizing method. It chooses its route by what the network contains."""

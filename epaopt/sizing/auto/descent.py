@@ -1,0 +1,146 @@
+"""The least-cost search for any network: pumps, tanks, controls and all.
+
+Each step measures the effect of every one-pipe change, lets HiGHS combine them within a trust region, and
+settles the result in EPANET. At a local optimum, part of the best design is shaken up and it goes on.
+"""
+
+import numpy as np
+
+from epaopt.arrays import Floats, Ints
+from epaopt.search.run import Findings
+from epaopt.sizing.auto.combining import combine
+from epaopt.sizing.auto.effects import measure, settle
+from epaopt.sizing.auto.effort import Effort
+from epaopt.sizing.evaluator import Evaluator
+from epaopt.sizing.starts import first_designs
+from epaopt.sizing.study import Study
+
+_STEPS = ([-1, 1], [-2, -1, 1], [-3, -1, 1, 2])
+_STEP_SECONDS = 3.0  # of evaluations; on a large network, a step looks at only some of the pipes
+_MOST_EFFECTS = 4_000_000  # decisions times rows
+_PATIENCE = 8  # shake-ups with no gain
+
+
+def decisions_per_step(study: Study) -> int:
+    rows = sum(map(len, study.cases)) + 1
+    return int(np.clip(min(_STEP_SECONDS / (3 * study.evaluation_seconds), _MOST_EFFECTS / rows), 6, 600))
+
+
+def violation_price(study: Study) -> float:
+    """So high that meeting the limits always comes first."""
+    return 100 * float(study.choices.costs.max(axis=1).sum()) + 1
+
+
+class Descent:
+    def __init__(
+        self, study: Study, evaluator: Evaluator, findings: Findings, effort: Effort, rng: np.random.Generator
+    ) -> None:
+        self._study, self._choices, self._evaluator = study, study.choices, evaluator
+        self._findings, self._effort, self._rng = findings, effort, rng
+        self._per_step = decisions_per_step(study)
+        self._price = violation_price(study)
+
+    def run(self) -> None:
+        for design in first_designs(self._study, self._evaluator):
+            self._try(design)
+        if self._per_step < len(self._choices) and self._findings.violation == 0:
+            self._thin()
+        self._descend(self._best)
+        stalled = 0
+        while (
+            stalled < _PATIENCE * self._effort.persistence and self._findings.value > self._least_conceivable
+        ):
+            before = self._best
+            self._descend(self._shaken(before))
+            stalled = stalled + 1 if self._best is before else 0
+
+    @property
+    def _best(self) -> Ints:
+        assert self._findings.best is not None
+        return self._findings.best
+
+    @property
+    def _least_conceivable(self) -> float:
+        return float(self._choices.costs.min(axis=1).sum()) * (1 + 1e-12)
+
+    def _try(self, design: Ints, violation: float | None = None) -> tuple[float, float]:
+        if violation is None:
+            violation = float(self._evaluator.violations(design[None])[0])
+        cost = float(self._choices.cost(design))
+        self._findings.evaluations = self._evaluator.evaluations
+        self._findings.offer(design, cost, violation)
+        self._effort.check(self._evaluator.evaluations)
+        return violation, cost
+
+    def _descend(self, design: Ints) -> None:
+        choices, rng = self._choices, self._rng
+        score, most, failures = self._try(design), 8, 0
+        everything = np.ones(len(choices), dtype=bool)
+        while failures < 1 + min(len(choices) // self._per_step, 10) + (design is self._best):
+            steps = _STEPS[rng.integers(len(_STEPS))]
+            effects = measure(choices, self._evaluator, design, self._to_measure(design, score[0] > 0), steps)
+            failures += 1
+            for allowed, exactly in (
+                (2 * most, False),
+                (most, False),
+                (most // 2, False),
+                (0, False),
+                (most, True),
+            ):
+                proposed = combine(effects, self._price, everything, allowed, self._effort.deadline, exactly)
+                settled, violation = settle(choices, self._evaluator, effects, proposed, self._price)
+                new_score = self._try(settled, violation)
+                if new_score < (score[0] * 0.99, score[1]) or (not violation and new_score < score):
+                    design, score, failures = settled, new_score, 0
+                    most = int(np.clip(allowed, 4, self._per_step))
+                    break
+
+    def _to_measure(self, design: Ints, repairing: bool) -> Ints:
+        """All decisions; or a draw of those that save most by narrowing and those that lose most power."""
+        if self._per_step >= len(design):
+            return np.arange(len(design))
+        saving, power = self._narrowing(design)
+        weight = np.sqrt(saving / (saving.sum() or 1)) * (0.5 if repairing else 2) + np.sqrt(
+            power / (power.sum() or 1)
+        )
+        return self._rng.choice(
+            len(design), self._per_step, replace=False, p=(weight + 1e-9) / (weight + 1e-9).sum()
+        )
+
+    def _narrowing(self, design: Ints) -> tuple[Floats, Floats]:
+        """By decision, what the next narrower option saves, and roughly the power that it would lose."""
+        choices, narrower = self._choices, np.maximum(design - 1, 0)
+        flow = self._evaluator.peak_flows(design)
+        diameter = np.maximum(choices.pipes(narrower).diameter, 0.5 * choices.pipes(design).diameter)
+        lost = choices.network.length * flow**3 / np.where(diameter > 0, diameter, np.inf) ** 5
+        decided, each = choices.decision_of >= 0, np.arange(len(design))
+        power = np.bincount(choices.decision_of[decided], lost[decided], len(design))
+        return np.maximum(choices.costs[each, design] - choices.costs[each, narrower], 0), power
+
+    def _thin(self) -> None:
+        """Narrow many pipes at once, those that save most for the power lost. It needs few simulations."""
+        batch = len(self._choices) // 2
+        stuck = np.zeros(len(self._choices), dtype=bool)
+        for _ in range(100):
+            design = self._best
+            saving, power = self._narrowing(design)
+            order = np.flatnonzero((saving > 0) & ~stuck)
+            order = order[np.argsort(power[order] / saving[order], kind="stable")]
+            batch = min(2 * batch, len(order))
+            while batch and self._try(design - np.isin(np.arange(len(design)), order[:batch]))[0] > 0:
+                stuck[order[0]] = batch == 1
+                batch //= 3
+            if not len(order) or stuck.sum() > 5:
+                return
+            batch = max(batch, 1)
+
+    def _shaken(self, design: Ints) -> Ints:
+        """A few pipes made much narrower or wider, which sends the water another way."""
+        choices, rng = self._choices, self._rng
+        weight = choices.costs[np.arange(len(design)), design] + choices.costs.mean(axis=1) / 10 + 1e-9
+        which = rng.choice(
+            len(design), min(len(design), rng.integers(2, 9)), replace=False, p=weight / weight.sum()
+        )
+        shaken = design.copy()
+        shaken[which] = rng.integers(choices.counts[which])
+        return shaken

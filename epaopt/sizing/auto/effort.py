@@ -1,0 +1,29 @@
+"""How long the default method goes on."""
+
+from dataclasses import dataclass
+
+from epaopt.search.stopping import Deadline, Stopped
+from epaopt.sizing.study import Study
+
+_CORE_SECONDS = 60.0
+
+
+@dataclass(frozen=True)
+class Effort:
+    """A time limit is the user's leave to use that time. Without one, the allowance is a number of
+    evaluations, worked out from the network's size, so that the result does not depend on the machine."""
+
+    deadline: Deadline
+    evaluations: float
+    persistence: int  # how many times longer than usual to go on with no gain
+
+    @classmethod
+    def of(cls, study: Study, deadline: Deadline, max_evaluations: int | None) -> "Effort":
+        if deadline.seconds is None:
+            return cls(deadline, max_evaluations or _CORE_SECONDS / study.evaluation_seconds, 1)
+        return cls(deadline, max_evaluations or float("inf"), 20)
+
+    def check(self, evaluations: int) -> None:
+        self.deadline.check()
+        if evaluations >= self.evaluations:
+            raise Stopped

@@ -1,0 +1,45 @@
+"""The conditions under which a design is simulated: the model as it stands, and each load case."""
+
+from dataclasses import dataclass, field
+
+from epaopt.network.codes import Link, Option, Time
+from epaopt.network.model import Network
+from epaopt.network.toolkit import Project
+from epaopt.sidecar.limits import LoadCase
+
+_DAY = 86400
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Names rather than indices, so that they also apply to the file that is written."""
+
+    name: str
+    demand_factor: float = 1.0
+    extra_demand: dict[str, float] = field(default_factory=dict)
+    closed: tuple[str, ...] = ()
+    at: int | None = None
+
+    @classmethod
+    def of(cls, case: LoadCase, network: Network) -> "Conditions":
+        extra = {network.node_ids[node]: flow for node, flow in case.extra_demand.items()}
+        closed = tuple(network.link_ids[pipe] for pipe in case.closed)
+        return cls(case.name, case.demand_factor, extra, closed, case.at)
+
+    def closed_links(self, network: Network) -> list[int]:
+        return [network.link_index[name] for name in self.closed]
+
+    def open(self, network: Network) -> Project:
+        project = network.open()
+        project.set_option(
+            Option.DEMAND_MULTIPLIER, project.option(Option.DEMAND_MULTIPLIER) * self.demand_factor
+        )
+        for name, flow in self.extra_demand.items():
+            project.add_constant_demand(network.node_index[name], flow)
+        for link in self.closed_links(network):
+            project.set_value(Link.INITIAL_STATUS, link, 0)
+        if self.at is not None:
+            project.set_time(Time.DURATION, 0)
+            project.set_time(Time.PATTERN_START, project.time(Time.PATTERN_START) + self.at)
+            project.set_time(Time.CLOCK_START, (project.time(Time.CLOCK_START) + self.at) % _DAY)
+        return project

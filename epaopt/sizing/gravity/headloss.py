@@ -1,0 +1,75 @@
+"""EPANET's three head-loss formulas, with its constants."""
+
+import numpy as np
+
+from epaopt.arrays import Floats
+from epaopt.compiling import inlined
+from epaopt.network.codes import Formula
+from epaopt.network.model import Network
+from epaopt.network.units import FOOT
+from epaopt.vector_math import exp, log
+
+# A pipe's coefficients. The head loss is (FRICTION * f(q) + MINOR) * q * |q| + LINEAR * q.
+FRICTION, MINOR, LINEAR, RELATIVE_ROUGHNESS, REYNOLDS_PER_FLOW, VELOCITY_PER_FLOW = range(6)
+
+HAZEN_WILLIAMS, DARCY_WEISBACH = int(Formula.HAZEN_WILLIAMS), int(Formula.DARCY_WEISBACH)
+_CLOSED = 1e8  # EPANET's resistance for a closed pipe
+_LEAST_SLOPE = 1e-7
+LEAST_FLOW = 1e-7
+_WATER_VISCOSITY = 1.1e-5
+_TWO_OVER_LN10 = 2 / float(np.log(10.0))
+
+
+def coefficients(network: Network, diameter: Floats, roughness: Floats) -> Floats:
+    """For tables of links by options, a table of links by options by coefficients. Diameter 0 is closed."""
+    units = network.units
+    is_open = diameter > 0
+    feet = np.where(is_open, diameter * units.metres_per_diameter / FOOT, 1.0)
+    length = network.length[:, None] * units.metres_per_length / FOOT
+    area = np.pi * feet**2 / 4
+    friction = {
+        Formula.HAZEN_WILLIAMS: lambda: 4.727 * length / roughness**1.852 / feet**4.871,
+        Formula.DARCY_WEISBACH: lambda: length / (2 * 32.2 * feet * area**2),
+        Formula.CHEZY_MANNING: lambda: (roughness / (1.49 * area)) ** 2 * (feet / 4) ** -1.333 * length,
+    }[network.formula]()  # type: ignore[no-untyped-call]
+    columns = (
+        friction * is_open,
+        0.02517 * network.minor_loss[:, None] / feet**4 * is_open,
+        _CLOSED * ~is_open,
+        roughness / 1000 * units.metres_per_length / FOOT / feet,
+        feet / (area * _WATER_VISCOSITY * network.relative_viscosity),
+        np.where(is_open, 1 / area, np.nan),
+    )
+    return np.stack(columns, axis=-1)
+
+
+@inlined
+def _darcy(relative_roughness: float, reynolds: float) -> tuple[float, float]:
+    """The friction factor f and Re df/dRe: laminar, Swamee and Jain's, or Dunlop's cubic between them."""
+    smooth = 5.74 * exp(-0.9 * log(max(reynolds, 4000.0)))
+    total = relative_roughness / 3.7 + smooth
+    root = -1 / (_TWO_OVER_LN10 * log(total))
+    f = root * root
+    slope = -1.8 * _TWO_OVER_LN10 * f * root * smooth / total
+    r, g = reynolds / 2000, 2 * f + slope
+    x2, x3, x4 = 0.128 - 17 * f + 2.5 * g, -0.128 + 13 * f - 2 * g, 0.032 - 3 * f + 0.5 * g
+    if reynolds < 4000:
+        f, slope = 7 * f - g + r * (x2 + r * (x3 + r * x4)), r * (x2 + r * (2 * x3 + 3 * r * x4))
+    if reynolds <= 2000:
+        f, slope = 64 / reynolds, -64 / reynolds
+    return f, slope
+
+
+@inlined
+def loss_and_slope(formula: int, pipes: Floats, pipe: int, flow: float) -> tuple[float, float]:
+    """A pipe's head loss at a flow, and its derivative. `pipes` has a row for each coefficient."""
+    q = max(abs(flow), LEAST_FLOW)
+    f, slope = 1.0, 0.0
+    if formula == HAZEN_WILLIAMS:
+        f = exp(-0.148 * log(q))
+        slope = -0.148 * f
+    elif formula == DARCY_WEISBACH:
+        f, slope = _darcy(pipes[RELATIVE_ROUGHNESS, pipe], q * pipes[REYNOLDS_PER_FLOW, pipe])
+    quadratic = (pipes[FRICTION, pipe] * f + pipes[MINOR, pipe]) * q
+    derivative = 2 * quadratic + pipes[FRICTION, pipe] * slope * q + pipes[LINEAR, pipe]
+    return (quadratic + pipes[LINEAR, pipe]) * flow, max(derivative, _LEAST_SLOPE)
