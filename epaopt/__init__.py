@@ -1,0 +1,39 @@
+"""Least-cost pipe sizing and water-quality sensor placement for EPANET networks.
+
+The names here are the public interface. They load on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from epaopt.errors import EpaoptError, InfeasibleError, InputError
+
+if TYPE_CHECKING:
+    from epaopt.api import optimize
+    from epaopt.results import Result
+    from epaopt.search.problem import Problem, Scores
+    from epaopt.search.run import Method, Search
+
+__version__ = "0.1.0"
+__all__ = [
+    "EpaoptError",
+    "InfeasibleError",
+    "InputError",
+    "Method",
+    "Problem",
+    "Result",
+    "Scores",
+    "Search",
+    "optimize",
+]
+
+_HOMES = {
+    "optimize": "api", "Result": "results", "Problem": "search.problem", "Scores": "search.problem",
+    "Method": "search.run", "Search": "search.run",
+}  # fmt: skip
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'epaopt' has no attribute '{name}'")
+    return getattr(import_module(f"epaopt.{_HOMES[name]}"), name)

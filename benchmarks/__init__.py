@@ -1,0 +1,1 @@
+"""Measurements of epaopt beside its baselines. Run `python -m benchmarks --help`."""

@@ -1,0 +1,113 @@
+"""What the suites share: running the real command, and printing tables."""
+
+import json
+import multiprocessing
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from epaopt.network.model import Network
+from epaopt.network.reading import read_network
+from epaopt.search.registry import registered_methods
+from epaopt.sidecar.loading import Sidecar, load_sidecar
+from epaopt.workers import core_count
+
+
+@dataclass(frozen=True)
+class Finished:
+    status: int
+    result: Any  # result.json, if the command gave one
+    messages: str
+    seconds: float
+    megabytes: float
+
+
+@dataclass(frozen=True)
+class Bench:
+    cases: Path
+    scratch: Path
+    only: list[str]
+
+    def wants(self, case: str) -> bool:
+        return not self.only or case in self.only
+
+    def network(self, case: str) -> Path:
+        return self.cases / f"{case.partition('.')[0]}.inp"
+
+    def load(self, case: str, **changes: object) -> tuple[Network, Sidecar]:
+        network = read_network(self.network(case))
+        return network, load_sidecar(
+            self.sidecar(case, **changes), network, lambda: registered_methods(print)
+        )
+
+    def sidecar(self, case: str, **changes: object) -> Path:
+        """A case's sidecar, or a copy of it with some of its task's keys changed."""
+        path = self.cases / f"{case}.yaml"
+        if not changes:
+            return path
+        content = yaml.safe_load(
+            path.read_text(encoding="utf-8").replace("tables/", f"{self.cases.as_posix()}/tables/")
+        )
+        for task in content.values():
+            task.update(changes)
+        copy = self.scratch / f"{case}.{os.getpid()}.yaml"
+        copy.write_text(yaml.safe_dump(content), encoding="utf-8")
+        return copy
+
+    def optimize(self, case: str, *flags: object, **changes: object) -> Finished:
+        finished = self.command(
+            "optimize", self.network(case), "--config", self.sidecar(case, **changes), *flags
+        )
+        if finished.status:
+            raise RuntimeError(f"{case} ended with status {finished.status}:\n{finished.messages}")
+        return finished
+
+    def command(self, *arguments: object, cwd: Path | None = None) -> Finished:
+        """Run epaopt as a user would. Peak memory is read the Linux way."""
+        own = self.scratch / str(os.getpid())
+        own.mkdir(exist_ok=True)
+        words = [sys.executable, "-m", "epaopt", *map(str, arguments), "--json", "--out", str(own)]
+        with (own / "stdout").open("w+b") as out, (own / "stderr").open("w+b") as err:
+            began = time.perf_counter()
+            process = subprocess.Popen(
+                words,
+                stdout=out,
+                stderr=err,
+                cwd=cwd,
+                env=os.environ | {"EPAOPT_CACHE": str(self.scratch / "cache")},
+            )
+            _, status, usage = os.wait4(process.pid, 0)
+            process.returncode = os.waitstatus_to_exitcode(status)
+            seconds = time.perf_counter() - began
+        printed, messages = ((own / name).read_text(encoding="utf-8") for name in ("stdout", "stderr"))
+        return Finished(
+            process.returncode, json.loads(printed or "null"), messages, seconds, usage.ru_maxrss / 1024
+        )
+
+
+def on_each_core(work: Callable[..., Any], arguments: Iterable[tuple[Any, ...]]) -> list[Any]:
+    """For work that uses one core, such as a baseline."""
+    with ProcessPoolExecutor(core_count(), multiprocessing.get_context("spawn")) as pool:
+        return [future.result() for future in [pool.submit(work, *each) for each in arguments]]
+
+
+def heading(*names: str) -> None:
+    row(*names)
+    row(*["---"] * len(names))
+
+
+def row(*cells: object) -> None:
+    print(
+        "|",
+        " | ".join(f"{cell:,.0f}" if isinstance(cell, float | int) else str(cell) for cell in cells),
+        "|",
+        flush=True,
+    )

@@ -1,0 +1,140 @@
+"""How good the designs are: against the published records, and against pymoo with the same time."""
+
+from statistics import mean, median
+
+import moocore
+import numpy as np
+
+from benchmarks.bench import Bench, heading, on_each_core, row
+from benchmarks.pymoo_baseline import run_pymoo
+from epaopt.arrays import Floats
+
+LEAST_COST = {  # time limit, seeds, the best published cost
+    "two-loop": (5, 10, 419_000),
+    "hanoi": (10, 10, 6_081_127),
+    "new-york": (10, 10, 38_643_521),
+    "two-reservoirs": (10, 10, 1_750_103),
+    "fossolo": (60, 5, 28_218),
+    "pescara": (60, 5, 1_813_415),
+    "balerma": (60, 5, 1_921_400),
+    "net3.sizing": (60, 5, "none"),
+}
+PUBLISHED = [  # Marques (2017): the mean cost and evaluations, and the parameters
+    ("two-loop", "sa", 419_050, 36_335, {}),
+    ("two-loop", "sacer", 419_150, 13_633, {"memory": 250, "elite": 0.2, "update_every": 500}),
+    ("hanoi", "sa", 6_104_646, 161_246, {}),
+    ("hanoi", "sacer", 6_093_575, 92_627, {}),
+]
+FRONTS = {"two-loop": 10, "hanoi": 60, "fossolo": 60, "pescara": 120, "balerma": 120}
+BASELINE_SEEDS = (1, 2)
+
+
+def least_cost(bench: Bench) -> None:
+    heading(
+        "Case",
+        "Limit (s)",
+        "Seeds",
+        "Best",
+        "Median",
+        "Worst",
+        "Median time (s)",
+        "Best published",
+        "pymoo GA, best",
+    )
+    for case, (limit, seeds, record) in LEAST_COST.items():
+        if bench.wants(case):
+            runs = [
+                bench.optimize(case, "--time-limit", limit, "--seed", seed + 1).result["sizing"]
+                for seed in range(seeds)
+            ]
+            costs, seconds = [run["cost"] for run in runs], median(run["seconds"] for run in runs)
+            baseline = np.vstack(
+                on_each_core(run_pymoo, [(bench, case, limit, seed) for seed in BASELINE_SEEDS])
+            )
+            theirs = float(baseline.min()) if len(baseline) else "none feasible"
+            row(case, limit, seeds, min(costs), median(costs), max(costs), f"{seconds:.1f}", record, theirs)
+    if bench.wants("balerma.long"):
+        run = bench.optimize("balerma", "--time-limit", 600, "--seed", 1).result["sizing"]
+        row("balerma", 600, 1, *[run["cost"]] * 3, run["seconds"], LEAST_COST["balerma"][2], "not run")
+
+
+def published_methods(bench: Bench) -> None:
+    heading(
+        "Case", "Method", "Evaluations, at most", "Mean of 20 seeds", "Best", "Published mean", "Difference"
+    )
+    for case, method, published, evaluations, parameters in PUBLISHED:
+        if bench.wants(case):
+            settings = {
+                "method": method,
+                "parameters": parameters,
+                "max_evaluations": evaluations,
+                "runs": 10,
+            }
+            halves = on_each_core(_ten_runs, [(bench, case, seed, settings) for seed in (1, 2)])
+            costs = [cost for half in halves for cost in half]
+            row(
+                case,
+                method,
+                evaluations,
+                mean(costs),
+                min(costs),
+                published,
+                f"{mean(costs) / published - 1:+.2%}",
+            )
+
+
+def _ten_runs(bench: Bench, case: str, seed: int, settings: dict[str, object]) -> list[float]:
+    return list(bench.optimize(case, "--seed", seed, **settings).result["sizing"]["runs"]["values"])
+
+
+def fronts(bench: Bench) -> None:
+    heading(
+        "Case",
+        "Limit (s)",
+        "Ratio, median of 3 seeds",
+        "Worst",
+        "pymoo NSGA-II, best",
+        "Designs",
+        "Peak memory (MB)",
+    )
+    for name, limit in FRONTS.items():
+        case = f"{name}.front"
+        if not bench.wants(case):
+            continue
+        known = np.loadtxt(bench.cases / f"tables/{name}.best-front.csv", delimiter=",", skiprows=1) * [
+            1e6,
+            -1,
+        ]
+        ratios, sizes, memory = [], [], []
+        for seed in (1, 2, 3):
+            run = bench.optimize(case, "--time-limit", limit, "--seed", seed)
+            front = np.array(
+                [[point["cost"], -point["network_resilience"]] for point in run.result["sizing"]["front"]]
+            )
+            ratios.append(_ratio(front, known))
+            sizes.append(len(front))
+            memory.append(run.megabytes)
+        baseline = max(
+            _ratio(front, known)
+            for front in on_each_core(run_pymoo, [(bench, case, limit, seed) for seed in BASELINE_SEEDS])
+        )
+        row(
+            case,
+            limit,
+            f"{median(ratios):.4f}",
+            f"{min(ratios):.4f}",
+            f"{baseline:.4f}",
+            median(sizes),
+            max(memory),
+        )
+
+
+def _ratio(front: Floats, known: Floats) -> float:
+    """Hypervolumes, on scales on which the best-known front spans 0 to 1."""
+
+    def volume(points: Floats) -> float:
+        return float(
+            moocore.hypervolume((points - known.min(axis=0)) / np.ptp(known, axis=0), ref=[1.1, 1.1])
+        )
+
+    return volume(front) / volume(known) if len(front) else 0.0

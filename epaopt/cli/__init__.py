@@ -1,0 +1,40 @@
+"""The command line. Only argument parsing is imported up front, so that --help answers at once."""
+
+import sys
+from collections.abc import Sequence
+
+from epaopt.cli.arguments import parser
+from epaopt.errors import InfeasibleError, InputError
+
+DONE, BUG, BAD_INPUT, INFEASIBLE, INTERRUPTED = 0, 1, 2, 3, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):  # an ID must never stop a run because the console cannot show it
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    arguments = parser().parse_args(argv)
+    try:
+        from epaopt.cli import commands
+
+        return INTERRUPTED if getattr(commands, arguments.command)(arguments) else DONE
+    except InputError as error:
+        print(error, file=sys.stderr)
+        return BAD_INPUT
+    except InfeasibleError as error:
+        print(error, file=sys.stderr)
+        return INFEASIBLE
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:  # whoever read our output has seen enough
+        return DONE
+    except Exception:
+        import traceback
+
+        traceback.print_exc()
+        print(
+            "This is a bug in epaopt, not a fault in your files. Please report the text above.",
+            file=sys.stderr,
+        )
+        return BUG

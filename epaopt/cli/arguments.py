@@ -1,0 +1,91 @@
+"""The commands and their flags."""
+
+import math
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Callable
+from pathlib import Path
+
+from epaopt import __version__
+
+
+def parser() -> ArgumentParser:
+    top = ArgumentParser(
+        prog="epaopt",
+        description="Size the pipes of an EPANET network and place water-quality sensors in it.",
+        epilog="Exit status: 0 done, 1 a bug of ours, 2 bad input, 3 nothing meets the limits, 130 interrupted.",
+    )
+    top.add_argument("--version", action="version", version=f"epaopt {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, does: str, *adders: Callable[[ArgumentParser], None]) -> ArgumentParser:
+        one = commands.add_parser(name, help=does, description=does.capitalize() + ".", allow_abbrev=False)
+        for add in adders:
+            add(one)
+        return one
+
+    command("optimize", "run what the network's sidecar asks", _network, _settings, _output, _search)
+
+    init = command("init", "write an annotated sidecar that suits the network", _network)
+    init.add_argument("--force", action="store_true", help="replace a sidecar that is already there")
+
+    command("check", "validate a network and its sidecar, and score it as it stands", _network, _settings)
+
+    pick = command("pick", "list a saved front, or write another point of it", _network, _settings, _output)
+    pick.add_argument(
+        "point", nargs="?", help="its number, an objective, euclidean or chebyshev; leave out to list"
+    )
+    pick.add_argument("--task", choices=("sizing", "sensors"), help="which front, if the result has both")
+
+    example = command("example", "copy a ready network and sidecar into a folder")
+    example.add_argument("name", nargs="?", help="leave out to list the examples")
+    example.add_argument(
+        "--out", type=Path, default=Path(), metavar="DIR", help="the folder (default: this one)"
+    )
+    return top
+
+
+def _network(command: ArgumentParser) -> None:
+    command.add_argument("network", type=Path, metavar="NET.inp", help="the network, exported from EPANET")
+
+
+def _settings(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("--config", type=Path, metavar="FILE", help="the sidecar (default: NET.yaml, NET.yml or epaopt.yaml)")
+    add("--workers", type=_number(int, 1), metavar="N", help="how many cores to use (default: all)")
+    add("--json", action="store_true", help="print result.json to standard output")
+    add("--quiet", action="store_true", help="print nothing but errors")
+
+
+def _output(command: ArgumentParser) -> None:
+    command.add_argument(
+        "--out", type=Path, metavar="DIR", help="where the results go (default: beside the network)"
+    )
+
+
+def _search(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "--time-limit",
+        type=_number(float, 0.001),
+        metavar="SECONDS",
+        help="the most time for each task's search",
+    )
+    add(
+        "--seed",
+        type=_number(int, 0),
+        default=0,
+        metavar="N",
+        help="another seed gives another search (default: 0)",
+    )
+
+
+def _number(kind: Callable[[str], float], least: float) -> Callable[[str], float]:
+    def convert(text: str) -> float:
+        try:
+            if least <= (value := kind(text)) < math.inf:
+                return value
+        except ValueError:
+            pass
+        raise ArgumentTypeError(f"'{text}' is not a {'whole ' * (kind is int)}number of at least {least:g}")
+
+    return convert

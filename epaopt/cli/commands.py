@@ -1,0 +1,89 @@
+"""What each command does. A command returns True if it was interrupted."""
+
+import signal
+import sys
+import threading
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+
+from epaopt import picking, pipeline, starter
+from epaopt.cli import display
+from epaopt.examples_library import copy_example, example_names
+from epaopt.report.publishing import Outputs
+from epaopt.report.result_json import to_json
+from epaopt.report.summary import summary
+from epaopt.results import Result
+
+
+def optimize(arguments: Namespace) -> bool:
+    request = _request(arguments)
+    with display.progress(arguments.quiet) as progress, _interruptible() as interrupt:
+        result = pipeline.optimize(request, progress, interrupt)
+    _present(result, arguments, request.outputs)
+    return result.interrupted
+
+
+def check(arguments: Namespace) -> None:
+    with display.progress(arguments.quiet) as progress:
+        result = pipeline.check(_request(arguments), progress)
+        progress.say("The network and its settings are valid.")
+    _present(result, arguments, None)
+
+
+def pick(arguments: Namespace) -> None:
+    request = _request(arguments)
+    if arguments.point is None:
+        saved = picking.saved_result(request)
+        print(to_json(saved) if arguments.json else picking.listing(saved, arguments.task), end="")
+        return
+    with display.progress(arguments.quiet) as progress:
+        result = picking.pick(request, arguments.task, arguments.point, progress)
+    _present(result, arguments, request.outputs)
+
+
+def init(arguments: Namespace) -> None:
+    path = starter.write_sidecar(arguments.network, replace=arguments.force)
+    print(
+        f"Wrote {path}. Put your own sizes, prices and limits in it, then run epaopt optimize.",
+        file=sys.stderr,
+    )
+
+
+def example(arguments: Namespace) -> None:
+    if arguments.name is None:
+        print(*example_names(), sep="\n")
+        return
+    network = copy_example(arguments.name, arguments.out)
+    print(f'Wrote {network} and its sidecar. Next: epaopt optimize "{network}"', file=sys.stderr)
+
+
+def _request(arguments: Namespace) -> pipeline.Request:
+    known = {field.name for field in fields(pipeline.Request)}
+    return pipeline.Request(**{name: value for name, value in vars(arguments).items() if name in known})
+
+
+def _present(result: Result, arguments: Namespace, outputs: Outputs | None) -> None:
+    if not arguments.quiet:
+        display.show(
+            summary(result) | ({"Wrote": [str(outputs.network), str(outputs.folder)]} if outputs else {})
+        )
+    if arguments.json:
+        print(to_json(result), end="")
+
+
+@contextmanager
+def _interruptible() -> Iterator[threading.Event]:
+    """The first Ctrl-C asks the search to stop and keep its best; a second stops at once."""
+    interrupt = threading.Event()
+
+    def ask_to_stop(*_: object) -> None:
+        interrupt.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    before = signal.signal(signal.SIGINT, ask_to_stop)
+    try:
+        yield interrupt
+    finally:
+        signal.signal(signal.SIGINT, before)

@@ -1,0 +1,115 @@
+"""Progress and summaries on standard error: live on a terminal, plain lines anywhere else."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.live import Live
+from rich.padding import Padding
+from rich.progress_bar import ProgressBar
+from rich.spinner import Spinner
+from rich.table import Table
+from rich.text import Text
+
+from epaopt.progress import Progress
+
+_LINE_EVERY = 5.0  # seconds
+_STYLES = {"Warnings": "bold yellow", "Interrupted": "bold yellow"}
+
+
+class _Tracker(Progress):
+    """Knows the phase, the best so far and the time left."""
+
+    def __init__(self) -> None:
+        self._start("", None)
+
+    def _start(self, name: str, seconds: float | None) -> None:
+        self._name, self._seconds = name, seconds
+        self._began, self._share, self._best = time.monotonic(), 0.0, ""
+
+    def phase(self, name: str, seconds: float | None = None) -> None:
+        self._start(name, seconds)
+
+    def advance(self, share: float) -> None:
+        self._share = share
+
+    def best(self, text: str) -> None:
+        self._best = text
+
+    def _done(self) -> float | None:
+        elapsed = time.monotonic() - self._began
+        return min(elapsed / self._seconds, 1.0) if self._seconds else self._share or None
+
+    def _status(self) -> str:
+        elapsed, done = time.monotonic() - self._began, self._done()
+        if self._seconds:
+            clock = f"at most {max(self._seconds - elapsed, 0):.0f} s left"
+        else:
+            clock = f"about {elapsed * (1 - done) / done:.0f} s left" if done else f"{elapsed:.0f} s so far"
+        return f"best so far: {self._best}; {clock}" if self._best else clock
+
+
+class _Lines(_Tracker):
+    _printed = 0.0
+
+    def phase(self, name: str, seconds: float | None = None) -> None:
+        super().phase(name, seconds)
+        self.say(name + (f" (at most {seconds:g} s)" if seconds else ""))
+
+    def advance(self, share: float) -> None:
+        super().advance(share)
+        self._now_and_then()
+
+    def best(self, text: str) -> None:
+        super().best(text)
+        self._now_and_then()
+
+    def say(self, text: str) -> None:
+        self._printed = time.monotonic()
+        print(text, file=sys.stderr, flush=True)
+
+    def _now_and_then(self) -> None:
+        if time.monotonic() - self._printed > _LINE_EVERY:
+            self.say(f"  {self._status()}")
+
+
+class _Bar(_Tracker):
+    def __init__(self, console: Console) -> None:
+        super().__init__()
+        self._console, self._spinner = console, Spinner("line")
+
+    def say(self, text: str) -> None:
+        self._console.print(Text(text))
+
+    def __rich__(self) -> Table:
+        row, done = Table.grid(padding=(0, 1)), self._done()
+        bar = ProgressBar(None if done is None else 1.0, done or 0, width=20)
+        row.add_row(self._spinner, Text(self._name, "bold"), bar, Text(self._status()))
+        return row
+
+
+@contextmanager
+def progress(quiet: bool) -> Iterator[Progress]:
+    if quiet:
+        yield Progress()
+    elif not sys.stderr.isatty():
+        yield _Lines()
+    else:
+        console = Console(stderr=True)
+        bar = _Bar(console)
+        with Live(bar, console=console, transient=True, redirect_stdout=False):
+            yield bar
+
+
+def show(parts: dict[str, list[str]]) -> None:
+    """Lines under headings."""
+    console = Console(stderr=True)
+    for heading, lines in parts.items():
+        if sys.stderr.isatty():
+            console.print(Text(heading, _STYLES.get(heading, "bold")))
+            for line in lines:
+                console.print(Padding(Text(line), (0, 0, 0, 2), expand=False))
+        else:
+            print(heading, *lines, sep="\n  ", file=sys.stderr)

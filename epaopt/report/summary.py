@@ -1,0 +1,124 @@
+"""The answer in a few sentences, for the terminal and for the top of the report."""
+
+from epaopt.errors import some
+from epaopt.results import Effort, Result, SensorResult, SizingResult
+
+SHARES = ("likelihood", "coverage", "exposure")
+
+
+def figure(name: str, value: float | None, units: dict[str, str]) -> str:
+    """An objective's value with its unit."""
+    if value is None:
+        return "none"
+    if name in SHARES:
+        return f"{value:.2%}"
+    number = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return f"{number} {units.get(name, '')}".strip()
+
+
+def scores_text(scores: dict[str, float | None], units: dict[str, str]) -> str:
+    return ", ".join(
+        f"{name.replace('_', ' ')} {figure(name, value, units)}" for name, value in scores.items()
+    )
+
+
+def sizing_summary(sizing: SizingResult, units: dict[str, str]) -> list[str]:
+    """The first line is the answer."""
+    cost = figure("cost", sizing.cost, units)
+    if sizing.cost is None:
+        lines = ["The file's diameters are placeholders, so there is no design to score yet."]
+    elif sizing.feasible:
+        lines = [f"The design costs {cost} and meets every limit in EPANET."]
+    else:
+        lines = [
+            f"The design costs {cost} and is infeasible: it breaks {_many(len(sizing.broken), 'limit')}."
+        ]
+        lines += [f"{reading.text}." for reading in sizing.broken[:5]]
+    if sizing.saving and sizing.file_cost:
+        share = abs(sizing.saving) / sizing.file_cost
+        side = "less" if sizing.saving > 0 else "more"
+        lines.append(
+            f"That is {share:.1%} {side} than the file's design ({figure('cost', sizing.file_cost, units)})."
+        )
+    if sizing.method:
+        changed = sum(
+            pipe.diameter != pipe.diameter_before or pipe.action in ("cleaned", "replaced")
+            for pipe in sizing.pipes
+        )
+        lines.append(f"{changed:,} of {_many(len(sizing.pipes), 'pipe')} changed.")
+    if sizing.feasible and sizing.binding:
+        others = f" ({len(sizing.binding) - 1:,} more are close)" if len(sizing.binding) > 1 else ""
+        lines.append(f"The tightest limit{others}: {sizing.binding[0].text}.")
+    if sizing.cost is not None:
+        measures = {name: getattr(sizing, name) for name in ("todini", "network_resilience", "min_surplus")}
+        lines.append(f"Resilience: {scores_text(measures, units)}.")
+    return lines + _search_lines(sizing, len(sizing.front), units)
+
+
+def sensor_summary(sensors: SensorResult, units: dict[str, str]) -> list[str]:
+    places = sensors.nodes + sensors.links
+    where = f" {'on links' if sensors.links else 'at nodes'} {some(places, 20)}" if places else ""
+    priced = "" if sensors.cost is None else f", costing {figure('cost', sensors.cost, units)}"
+    lines = [f"{_many(len(places), 'sensor').capitalize()}{where}{priced}."]
+    over = f" over {_many(sensors.events, 'event')}" if sensors.events else ""
+    lines.append(f"Scores{over}: {scores_text(sensors.scores, units)}.")
+    if sensors.optimal:
+        lines.append("This layout is proven optimal.")
+    elif sensors.bound is not None and sensors.gap is not None:
+        bound = figure(sensors.objectives[0], sensors.bound, units)
+        lines.append(f"No layout can do better than {bound}, a gap of {sensors.gap:.1%}.")
+    if sensors.fresh_sample:
+        ranges = (
+            f"{name.replace('_', ' ')} {figure(name, each.low, units)} to {figure(name, each.high, units)}"
+            for name, each in sensors.fresh_sample.items()
+        )
+        lines.append(f"On a fresh sample of events, with 95% confidence: {', '.join(ranges)}.")
+    if agreement := sensors.agreement:
+        lines.append(
+            f"EPANET's own quality solver, replaying {_many(agreement.events, 'event')}, agrees on "
+            f"{agreement.share:.1%} of first detections."
+        )
+    if sensors.unseen_dead_ends:
+        lines.append(
+            f"Dead ends with no demand, which this model cannot see: {some(sensors.unseen_dead_ends)}."
+        )
+    if sensors.alternatives:
+        lines.append(f"{_many(len(sensors.alternatives), 'other layout')} found to be as good.")
+    for fraction, layout in sensors.by_water_fraction.items():
+        lines.append(
+            f"At a water fraction of {fraction}: {scores_text(layout.scores, units)} with {some(layout.nodes)}."
+        )
+    lines += [f"Compared, {name}: {scores_text(scores, units)}." for name, scores in sensors.compared.items()]
+    return lines + _search_lines(sensors, len(sensors.front), units)
+
+
+def summary(result: Result) -> dict[str, list[str]]:
+    """Lines under headings; those with nothing to say are left out."""
+    parts = {
+        "Interrupted": ["The search was stopped early. This is the best that it had found."]
+        * result.interrupted,
+        "Pipes": sizing_summary(result.sizing, result.units) if result.sizing else [],
+        "Sensors": sensor_summary(result.sensors, result.units) if result.sensors else [],
+        "Assumptions": result.assumptions,
+        "Warnings": result.warnings,
+    }
+    return {heading: lines for heading, lines in parts.items() if lines}
+
+
+def _search_lines(effort: Effort, front: int, units: dict[str, str]) -> list[str]:
+    lines = []
+    if front:
+        lines.append(
+            f"This is point {effort.picked:,} of a front of {front:,}; epaopt pick lists the others."
+        )
+    if runs := effort.runs:
+        name = effort.objectives[0]
+        best, mean, std = (figure(name, value, units) for value in (runs.best, runs.mean, runs.std))
+        lines.append(f"Over {len(runs.values)} runs: best {best}, mean {mean}, standard deviation {std}.")
+    if effort.method:
+        lines.append(f"Found by {effort.method} in {effort.seconds:.1f} s.")
+    return lines
+
+
+def _many(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

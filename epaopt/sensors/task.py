@@ -1,0 +1,4 @@
+def place_sensors(*a): ...
+
+
+score_marked = score_layout = place_sensors
