@@ -12,6 +12,19 @@ SUITES = {
     "published": "sizing:published_methods",
     "fronts": "sizing:fronts",
     "evaluation": "evaluation:speed",
+    "transport": "contamination:speed",
+    "agreement": "contamination:agreements",
+    "scaling": "contamination:scaling",
+    "wst": "contamination:wst",
+    "battle": "contamination:single_objectives",
+    "battle-fronts": "contamination:fronts",
+    "chama": "chama_baseline:whole_job",
+    "coverage": "flow_models:coverage",
+    "exposure": "flow_models:exposure",
+    "city": "flow_models:city",
+    "start-up": "everyday:start_up",
+    "watch": "everyday:watching",
+    "shipped": "everyday:shipped_networks",
 }
 
 

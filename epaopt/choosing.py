@@ -9,6 +9,7 @@ from epaopt.results import Runs
 from epaopt.search.pareto import nearest_ideal
 
 MAXIMISED = frozenset({"todini", "network_resilience", "min_surplus", "likelihood", "coverage"})
+SLACK = 1e-11  # the share by which rounding may carry a value past what is required
 
 
 def sign(objective: str) -> int:
@@ -33,7 +34,7 @@ def choose(
 
     meets = np.ones(len(points), dtype=bool)
     for name, bound in require.items():
-        meets &= column(name) <= sign(name) * bound + 1e-12 * abs(bound)
+        meets &= column(name) <= sign(name) * bound + SLACK * (abs(bound) or 1.0)
     if not meets.any():
         wanted = " and ".join(requirement(name, bound) for name, bound in require.items())
         reached = ", ".join(f"{name} {sign(name) * np.nanmin(column(name)):,.6g}" for name in require)

@@ -13,6 +13,10 @@ class InputError(EpaoptError):
     """A file or argument cannot be used. The message has one line for each mistake."""
 
 
+class OutputError(InputError):
+    """The results cannot be saved. The same run may succeed later."""
+
+
 class InfeasibleError(EpaoptError):
     """No design or layout was found that meets the limits."""
 

@@ -1,7 +1,13 @@
 """Reading the user's text files, in whichever encoding they were saved."""
 
 import codecs
+import hashlib
+import os
 import re
+import stat
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +18,7 @@ MAX_FILE_BYTES = 500 * 2**20
 _MARKS = ((codecs.BOM_UTF8, "utf-8"), (codecs.BOM_UTF16_LE, "utf-16-le"), (codecs.BOM_UTF16_BE, "utf-16-be"))
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+_on_read: ContextVar[Callable[[Path, str | None], None] | None] = ContextVar("on_read", default=None)
 
 
 @dataclass(frozen=True)
@@ -25,17 +32,38 @@ class Encoding:
         return self.mark + text.encode(self.name)
 
 
-def read_bytes(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
+def fingerprint(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+@contextmanager
+def on_read(notice: Callable[[Path, str | None], None]) -> Iterator[None]:
+    """Tell `notice` of each file that this thread reads, with its fingerprint; None if it cannot be read."""
+    token = _on_read.set(notice)
     try:
-        if path.is_dir():
-            raise InputError(at(path, None, "this is a folder, not a file"))
-        if path.stat().st_size > most:
+        yield
+    finally:
+        _on_read.reset(token)
+
+
+def read_bytes(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
+    data = None
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):  # reading a pipe or a device might never end
+            raise InputError(at(path, None, f"this is {'a folder, ' * path.is_dir()}not a file"))
+        if status.st_size <= MAX_FILE_BYTES:
+            data = path.read_bytes()
+        if data is None or len(data) > most:
             raise InputError(at(path, None, f"the file is larger than the limit of {most // 2**20} MB"))
-        return path.read_bytes()
+        return data
     except FileNotFoundError:
         raise InputError(at(path, None, "there is no such file")) from None
     except OSError as error:
         raise InputError(at(path, None, f"the file cannot be read ({error.strerror})")) from None
+    finally:
+        if notice := _on_read.get():
+            notice(Path(os.path.realpath(path)), None if data is None else fingerprint(data))
 
 
 def decode(data: bytes, path: Path) -> tuple[str, Encoding]:

@@ -6,12 +6,13 @@ from typing import Any
 
 from epaopt.choosing import choose
 from epaopt.errors import InputError, at
-from epaopt.files import read_bytes
+from epaopt.files import fingerprint, read_bytes
 from epaopt.network.model import Network
-from epaopt.pipeline import Request, Run, fingerprint, running
+from epaopt.pipeline import Run, running
 from epaopt.progress import Progress
 from epaopt.report.result_json import read_result
 from epaopt.report.summary import figure
+from epaopt.request import Request
 from epaopt.results import Effort, Result, SizingResult
 from epaopt.sensors.task import score_layout
 from epaopt.sidecar.messages import not_one_of
@@ -56,7 +57,9 @@ def pick(request: Request, task: str | None, which: str, progress: Progress) -> 
     task, effort, points = _front(saved, task)
     used = request.network.parent / saved.inputs.sidecar if saved.inputs.sidecar else None
     config = request.config or (used if used and used.is_file() else None)
-    with running(replace(request, config=config, seed=saved.inputs.seed), progress) as run:
+    with running(
+        replace(request, config=config, seed=saved.inputs.seed, time_limit=saved.inputs.time_limit), progress
+    ) as run:
         for name in ("sizing", "sensors"):
             if getattr(saved, name) and not getattr(run.sidecar, name):
                 raise _changed(run, f"it has no {name} section")

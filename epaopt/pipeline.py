@@ -1,32 +1,30 @@
 """A run from end to end: read, size, place, verify, publish."""
 
-import hashlib
 import os
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 from epaopt import __version__, starter
+from epaopt.cluster import Cluster
 from epaopt.compiling import on_compile
-from epaopt.errors import InputError, at
+from epaopt.files import fingerprint, on_read, read_bytes
 from epaopt.job import Job
+from epaopt.network import live_model
 from epaopt.network.library import version
-from epaopt.network.marks import mark_sensors
 from epaopt.network.model import Network
 from epaopt.network.reading import checked_network, reading_warnings
 from epaopt.network.text import InpText
 from epaopt.network.units import Quantity
 from epaopt.progress import Progress
-from epaopt.report import tables
-from epaopt.report.publishing import Outputs
-from epaopt.report.result_json import to_json
+from epaopt.publication import publish
+from epaopt.request import Request
 from epaopt.results import Inputs, Result, SensorResult, SizingResult
 from epaopt.search.registry import registered_methods
-from epaopt.sensors.task import place_sensors, score_marked
-from epaopt.sidecar.loading import Sidecar, find_sidecar, load_sidecar
+from epaopt.sensors.task import check_settings, place_sensors, score_marked
+from epaopt.sidecar.loading import Sidecar, load_sidecar
 from epaopt.sizing.scoring import score
 from epaopt.sizing.task import prepare, size_pipes
 from epaopt.workers import Workers
@@ -34,35 +32,24 @@ from epaopt.workers import Workers
 _COMPILING = "Compiling the solvers for this computer. This takes up to a minute, and only the first time."
 
 
-@dataclass(frozen=True)
-class Request:
-    network: Path
-    config: Path | Mapping[str, object] | None = None
-    out: Path | None = None
-    time_limit: float | None = None
-    seed: int = 0
-    workers: int | None = None
-
-    @property
-    def outputs(self) -> Outputs:
-        return Outputs.of(self.network, self.out)
-
-
 class Run:
     """A request with its files read and checked."""
 
-    def __init__(self, request: Request, job: Job) -> None:
-        self.request, self.job = request, job
+    def __init__(self, request: Request, job: Job, files: dict[Path, str]) -> None:
+        self.request, self.job, self._files = request, job, files
         self.extra_files: dict[str, bytes] = {}
         job.progress.phase("Reading the network")
-        self.network = checked_network(InpText.read(request.network))
+        content = read_bytes(request.network) if request.content is None else request.content
+        self.network = checked_network(InpText(content, request.network))
+        self._sidecar_path = request.sidecar
         self.sidecar = self._read_sidecar()
         job.warnings.extend(reading_warnings(self.network) + self.sidecar.warnings)
+        if request.content is not None:
+            job.warnings.append(live_model.WARNING)
 
     def _read_sidecar(self) -> Sidecar:
-        config, network = self.request.config or find_sidecar(self.request.network), self.network
+        config, network = self._sidecar_path or self.request.config, self.network
         methods = cache(lambda: registered_methods(self.job.warnings.append))
-        self._sidecar_name = _relative(config, network.path.parent) if isinstance(config, Path) else None
         if isinstance(config, Path):
             return load_sidecar(config, network, methods)
         if config is not None:
@@ -75,12 +62,36 @@ class Run:
         )
         return load_sidecar(saved, network, methods, text)
 
+    def solve(self) -> tuple[Result, Network]:
+        """The result, and the network with its pipes sized."""
+        self.request.outputs.check_writable()
+        network, sidecar, job = self.network, self.sidecar, self.job
+        sizing = sensors = None
+        if sidecar.sensors:  # their mistakes should not wait until the pipes are sized
+            check_settings(network, sidecar)
+        if sidecar.sizing:
+            sizing, network = size_pipes(network, sidecar, sidecar.sizing, job)
+        if sidecar.sensors:
+            try:
+                job.check_interrupt()
+                sensors = place_sensors(network, self.network, sidecar, job, self.extra_files)
+            except KeyboardInterrupt:
+                if sizing is None or not job.interrupt.is_set():
+                    raise
+                job.warnings.append("The run was interrupted before any sensors were placed.")
+        return self.result(sizing, sensors), network
+
     def result(self, sizing: SizingResult | None, sensors: SensorResult | None) -> Result:
+        folder = self.network.path.parent
         inputs = Inputs(
             network=self.network.path.name,
             network_sha256=fingerprint(self.network.text.data),
-            sidecar=self._sidecar_name,
+            sidecar=_relative(self._sidecar_path, folder) if self._sidecar_path else None,
             seed=self.job.seed,
+            time_limit=self.job.time_limit,
+            files={_relative(path, folder): digest for path, digest in self._files.items()}
+            if self.request.content is None and (self._sidecar_path or self.request.config is None)
+            else {},
         )
         return Result(
             epaopt=__version__,
@@ -96,45 +107,28 @@ class Run:
 
     def publish(self, result: Result, sized: Network) -> None:
         self.job.progress.phase("Writing the results")
-        outputs, sensors = self.request.outputs, result.sensors
-        written = mark_sensors(sized, sensors.nodes, sensors.links) if sensors else sized.text.data
-        files = {"result.json": to_json(result).encode(), **tables.tables(result), **self.extra_files}
-        inputs = {path.resolve() for path in (self.sidecar.path, *self.sidecar.tables) if self._sidecar_name}
-        if clashes := inputs & {(outputs.folder / name).resolve() for name in files}:
-            raise InputError(
-                at(clashes.pop(), None, "a result would replace this input; move it out of that folder")
-            )
-        ours = {*tables.NAMES, f"{outputs.stem}.yaml"}
-        outputs.publish(written, files, lambda path: path.name in ours and path.resolve() not in inputs)
+        publish(self.request, result, sized, self.extra_files, self._files)
 
 
 @contextmanager
 def running(request: Request, progress: Progress, interrupt: threading.Event | None = None) -> Iterator[Run]:
-    with Workers(request.workers) as workers, on_compile(lambda: progress.say(_COMPILING)):
-        yield Run(
-            request, Job(workers, request.seed, request.time_limit, progress, interrupt or threading.Event())
-        )
+    files: dict[Path, str] = {}
+
+    def note(path: Path, digest: str | None) -> None:
+        progress.read(path, digest)
+        if digest:
+            files[path] = digest
+
+    pool = Cluster(request.scheduler, request.workers) if request.scheduler else Workers(request.workers)
+    with pool as workers, on_compile(lambda: progress.say(_COMPILING)), on_read(note):
+        job = Job(workers, request.seed, request.time_limit, progress, interrupt or threading.Event())
+        yield Run(request, job, files)
 
 
 def optimize(request: Request, progress: Progress, interrupt: threading.Event) -> Result:
     with running(request, progress, interrupt) as run:
-        request.outputs.check_writable()
-        network, sidecar, job = run.network, run.sidecar, run.job
-        sizing = sensors = None
-        if sidecar.sensors:  # a wrong method should not wait until the pipes are sized
-            sidecar.method("sensors", len(sidecar.sensors.objectives))
-        if sidecar.sizing:
-            sizing, network = size_pipes(network, sidecar, sidecar.sizing, job)
-        if sidecar.sensors:
-            try:
-                job.check_interrupt()
-                sensors = place_sensors(network, run.network, sidecar, job, run.extra_files)
-            except KeyboardInterrupt:
-                if sizing is None or not interrupt.is_set():
-                    raise
-                job.warnings.append("The run was interrupted before any sensors were placed.")
-        result = run.result(sizing, sensors)
-        run.publish(result, network)
+        result, sized = run.solve()
+        run.publish(result, sized)
         return result
 
 
@@ -148,10 +142,6 @@ def check(request: Request, progress: Progress) -> Result:
             sidecar.method("sizing", len(study.objectives))
             sizing = score(study, network, study.in_file)
         return run.result(sizing, score_marked(network, sidecar, job) if sidecar.sensors else None)
-
-
-def fingerprint(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
 
 
 def _relative(path: Path, folder: Path) -> str:

@@ -1,5 +1,7 @@
 """What a run tells whoever is waiting for it."""
 
+from pathlib import Path
+
 
 class Progress:
     """Receives a run's news and shows none of it. The command line has subclasses that do."""
@@ -15,3 +17,6 @@ class Progress:
 
     def say(self, text: str) -> None:
         """A message that stays on the screen."""
+
+    def read(self, path: Path, digest: str | None) -> None:
+        """The run depends on this file. It has no fingerprint if it could not be read."""

@@ -173,6 +173,9 @@ class Inputs:
     sidecar: str | None
     """Its path from the network's folder, so that `pick` can find it again."""
     seed: int
+    time_limit: float | None = None
+    files: dict[str, str] = field(default_factory=dict)
+    """The SHA-256 of each file that was read, by its path from the network's folder."""
 
 
 @dataclass(frozen=True, kw_only=True)

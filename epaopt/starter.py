@@ -17,6 +17,7 @@ from epaopt.network.patch import number
 from epaopt.network.reading import read_network
 from epaopt.network.units import Quantity
 from epaopt.sidecar.loading import load_sidecar
+from epaopt.sidecar.schema import FILE as SCHEMA_FILE
 from epaopt.sizing.starts import first_designs
 from epaopt.sizing.study import Study
 
@@ -37,7 +38,8 @@ def write_sidecar(network_path: Path, *, replace: bool) -> Path:
     for existing in (path, other):
         if existing.exists() and not replace:
             raise InputError(at(existing, None, "there is a sidecar already; use --force to write a new one"))
-    text, _ = starter_sidecar(network)
+    schema = (bundled.folder("templates") / SCHEMA_FILE).resolve().as_uri()
+    text = f"# yaml-language-server: $schema={schema}\n{starter_sidecar(network)[0]}"
     try:
         path.write_text(text, encoding="utf-8")
     except OSError as error:

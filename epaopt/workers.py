@@ -34,17 +34,25 @@ class Workers:
         return self._pool.submit(work, *arguments)
 
     def map(self, work: Callable[..., T], arguments: Iterable[tuple[Any, ...]]) -> Iterator[T]:
-        """Results in order. Only a few pieces run ahead, which bounds the memory that waits to be collected."""
-        running: deque[Future[T]] = deque()
-        try:
-            for each in arguments:
-                running.append(self.submit(work, *each))
-                if len(running) >= 2 * self.count:
-                    yield result_of(running.popleft())
-            while running:
-                yield result_of(running.popleft())
-        finally:
-            wait([future for future in running if not future.cancel()])
+        """Results in order, of pieces that run on this computer."""
+        return _in_order(self.submit, work, arguments, 2 * self.count)
+
+    def share(self, value: T) -> T:
+        """What to pass to `spread` or `pipeline` in place of something large that many pieces read."""
+        return value
+
+    def send(self, work: Callable[..., T], *arguments: Any) -> "Future[T]":
+        """Start a piece that needs nothing but its arguments, and so may run on any computer."""
+        return self.submit(work, *arguments)
+
+    @property
+    def width(self) -> int:
+        """How many such pieces run at once."""
+        return self.count
+
+    def spread(self, work: Callable[..., T], arguments: Iterable[tuple[Any, ...]]) -> Iterator[T]:
+        """Results in order, of pieces that may run on any computer."""
+        return _in_order(self.send, work, arguments, 3 * self.width)
 
     def pipeline(
         self,
@@ -64,10 +72,10 @@ class Workers:
             while True:
                 while (
                     (known := max(0, planned - max(_LEAST_LAG, planned // 4))) <= done
-                    and len(running) < 3 * self.count
+                    and len(running) < 3 * self.width
                     and not (planned and deadline.passed())
                 ):
-                    running.append(self.submit(work, *plan(planned, known, inner)))
+                    running.append(self.send(work, *plan(planned, known, inner)))
                     planned += 1
                 if not running:
                     return
@@ -79,6 +87,25 @@ class Workers:
         finally:
             inner.cancel()
             wait([future for future in running if not future.cancel()])
+
+
+def _in_order(
+    start: Callable[..., "Future[T]"],
+    work: Callable[..., T],
+    arguments: Iterable[tuple[Any, ...]],
+    ahead: int,
+) -> Iterator[T]:
+    """Only a few pieces run ahead, which bounds the memory that waits to be collected."""
+    running: deque[Future[T]] = deque()
+    try:
+        for each in arguments:
+            running.append(start(work, *each))
+            if len(running) >= ahead:
+                yield result_of(running.popleft())
+        while running:
+            yield result_of(running.popleft())
+    finally:
+        wait([future for future in running if not future.cancel()])
 
 
 def result_of(future: "Future[T]") -> T:

@@ -25,6 +25,13 @@ def parser() -> ArgumentParser:
 
     command("optimize", "run what the network's sidecar asks", _network, _settings, _output, _search)
 
+    does = "optimize each network in a folder whenever it, its sidecar or a table changes"
+    watch = command("watch", does, _folder, _settings, _output, _search)
+    watch.add_argument(
+        "--poll", action="store_true", help="look for changes every second, as network drives need"
+    )
+    watch.add_argument("--recursive", action="store_true", help="watch its subfolders too")
+
     init = command("init", "write an annotated sidecar that suits the network", _network)
     init.add_argument("--force", action="store_true", help="replace a sidecar that is already there")
 
@@ -48,6 +55,10 @@ def _network(command: ArgumentParser) -> None:
     command.add_argument("network", type=Path, metavar="NET.inp", help="the network, exported from EPANET")
 
 
+def _folder(command: ArgumentParser) -> None:
+    command.add_argument("network", type=Path, metavar="DIR", help="the folder that you export networks into")
+
+
 def _settings(command: ArgumentParser) -> None:
     add = command.add_argument
     add("--config", type=Path, metavar="FILE", help="the sidecar (default: NET.yaml, NET.yml or epaopt.yaml)")
@@ -60,6 +71,7 @@ def _output(command: ArgumentParser) -> None:
     command.add_argument(
         "--out", type=Path, metavar="DIR", help="where the results go (default: beside the network)"
     )
+    command.add_argument("--open", action="store_true", help="start EPANET on the result")
 
 
 def _search(command: ArgumentParser) -> None:
@@ -77,6 +89,7 @@ def _search(command: ArgumentParser) -> None:
         metavar="N",
         help="another seed gives another search (default: 0)",
     )
+    add("--scheduler", metavar="ADDRESS", help="spread the work over the Dask cluster with this scheduler")
 
 
 def _number(kind: Callable[[str], float], least: float) -> Callable[[str], float]:

@@ -5,19 +5,24 @@ import sys
 import threading
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import fields
 
-from epaopt import picking, pipeline, starter
 from epaopt.cli import display
+from epaopt.cli.epanet_window import open_in_epanet
 from epaopt.examples_library import copy_example, example_names
 from epaopt.report.publishing import Outputs
 from epaopt.report.result_json import to_json
 from epaopt.report.summary import summary
+from epaopt.request import Request
 from epaopt.results import Result
+
+# Each command imports what only it needs: the solvers take a second to load.
 
 
 def optimize(arguments: Namespace) -> bool:
+    from epaopt import pipeline
+
     request = _request(arguments)
     with display.progress(arguments.quiet) as progress, _interruptible() as interrupt:
         result = pipeline.optimize(request, progress, interrupt)
@@ -25,7 +30,28 @@ def optimize(arguments: Namespace) -> bool:
     return result.interrupted
 
 
+def watch(arguments: Namespace) -> None:
+    from epaopt.cli.board import board
+    from epaopt.watch import observing
+    from epaopt.watch.watcher import Entry
+
+    def on_done(entry: Entry) -> None:
+        outputs = entry.request.outputs
+        if arguments.json:
+            with suppress(FileNotFoundError):
+                print(outputs.result.read_text(encoding="utf-8"), end="", flush=True)
+        if arguments.open:
+            shown.say(open_in_epanet(outputs.network))
+
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
+    with board(arguments.network.resolve(), arguments.quiet, on_done) as shown:
+        observing.watch(_request(arguments), shown, poll=arguments.poll, recursive=arguments.recursive)
+
+
 def check(arguments: Namespace) -> None:
+    from epaopt import pipeline
+
     with display.progress(arguments.quiet) as progress:
         result = pipeline.check(_request(arguments), progress)
         progress.say("The network and its settings are valid.")
@@ -33,6 +59,8 @@ def check(arguments: Namespace) -> None:
 
 
 def pick(arguments: Namespace) -> None:
+    from epaopt import picking
+
     request = _request(arguments)
     if arguments.point is None:
         saved = picking.saved_result(request)
@@ -44,6 +72,8 @@ def pick(arguments: Namespace) -> None:
 
 
 def init(arguments: Namespace) -> None:
+    from epaopt import starter
+
     path = starter.write_sidecar(arguments.network, replace=arguments.force)
     print(
         f"Wrote {path}. Put your own sizes, prices and limits in it, then run epaopt optimize.",
@@ -59,9 +89,9 @@ def example(arguments: Namespace) -> None:
     print(f'Wrote {network} and its sidecar. Next: epaopt optimize "{network}"', file=sys.stderr)
 
 
-def _request(arguments: Namespace) -> pipeline.Request:
-    known = {field.name for field in fields(pipeline.Request)}
-    return pipeline.Request(**{name: value for name, value in vars(arguments).items() if name in known})
+def _request(arguments: Namespace) -> Request:
+    known = {field.name for field in fields(Request)}
+    return Request(**{name: value for name, value in vars(arguments).items() if name in known})
 
 
 def _present(result: Result, arguments: Namespace, outputs: Outputs | None) -> None:
@@ -71,6 +101,8 @@ def _present(result: Result, arguments: Namespace, outputs: Outputs | None) -> N
         )
     if arguments.json:
         print(to_json(result), end="")
+    if outputs and arguments.open:
+        print(open_in_epanet(outputs.network), file=sys.stderr)
 
 
 @contextmanager

@@ -22,6 +22,9 @@ class Calls(NamedTuple):
     getlinkvalue: int
     getstatistic: int
     setlinkvalue: int
+    setnodevalue: int
+    runQ: int
+    stepQ: int
 
 
 def calls(project: Project) -> Calls:

@@ -20,6 +20,7 @@ class Node(IntEnum):
     MIXING_VOLUME = 16
     MIN_LEVEL = 20
     MAX_LEVEL = 21
+    MAX_VOLUME = 25
     DEMAND_DEFICIT = 27
 
 
@@ -44,6 +45,7 @@ class Time(IntEnum):
     PATTERN_START = 4
     REPORT_STEP = 5
     CLOCK_START = 10
+    NEXT_HYDRAULICS = 11
 
 
 class Option(IntEnum):
@@ -84,6 +86,13 @@ class Formula(IntEnum):
     HAZEN_WILLIAMS = 0
     DARCY_WEISBACH = 1
     CHEZY_MANNING = 2
+
+
+class Source(IntEnum):
+    CONCEN = 0
+    MASS = 1
+    SETPOINT = 2
+    FLOWPACED = 3
 
 
 class Mixing(IntEnum):

@@ -25,9 +25,18 @@ def mark_sensors(network: Network, nodes: Sequence[str], links: Sequence[str] = 
     return patch.to_bytes()
 
 
+def tags(text: InpText, kind: str) -> dict[str, str]:
+    """The tag of each NODE or LINK that has one."""
+    return {name: row.fields[2] for (of, name), row in _tag_rows(text).items() if of == kind}
+
+
 def user_tags(text: InpText, kind: str) -> dict[str, str]:
-    """The tag of each NODE or LINK that has one, without our mark."""
-    return {name: _unmarked(row.fields[2]) for (of, name), row in _tag_rows(text).items() if of == kind}
+    """Without our mark."""
+    return {name: _unmarked(tag) for name, tag in tags(text, kind).items()}
+
+
+def marked_sensors(text: InpText, kind: str) -> list[str]:
+    return [name for name, tag in tags(text, kind).items() if _unmarked(tag) != tag]
 
 
 def _tag_rows(text: InpText) -> dict[tuple[str, str], Row]:

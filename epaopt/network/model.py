@@ -122,6 +122,11 @@ class Network:
         self.initial_level = project.values(Node.TANK_LEVEL, self.tanks)
         self.min_level = project.values(Node.MIN_LEVEL, self.tanks)
         self.max_level = project.values(Node.MAX_LEVEL, self.tanks)
+        self.mixing: Ints = project.values(Node.MIXING_MODEL, self.tanks).astype(np.int64)
+        self.initial_volume, self.mixing_volume, self.max_volume = (
+            project.values(of, self.tanks)
+            for of in (Node.INITIAL_VOLUME, Node.MIXING_VOLUME, Node.MAX_VOLUME)
+        )
 
     def _read_links(self, project: Project) -> None:
         self.link_ids = self._names(project, Count.LINKS)

@@ -8,6 +8,7 @@ from pathlib import Path
 from epaopt.errors import InputError, at
 from epaopt.files import decode, read_bytes, split_lines
 
+EXPORT_ADVICE = "this is an EPANET project file. In EPANET, use File > Export > Network to get an .inp file"
 _FIELD = re.compile(r'"[^"\r\n]*"?|[^ \t\r\n\0\x1a]+')
 _EPANET_PROJECT_MARK = b"<EPANET2>"
 
@@ -48,10 +49,7 @@ def quoted(name: str) -> str:
 class InpText:
     def __init__(self, data: bytes, path: Path) -> None:
         if _EPANET_PROJECT_MARK in data[:40] or path.suffix.lower() == ".net":
-            advice = (
-                "this is an EPANET project file. In EPANET, use File > Export > Network to get an .inp file"
-            )
-            raise InputError(at(path, None, advice))
+            raise InputError(at(path, None, EXPORT_ADVICE))
         self.path = path
         self.data = data
         text, self.encoding = decode(data, path)

@@ -2,15 +2,15 @@
 
 import secrets
 import shutil
-
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from epaopt.errors import InputError
+from epaopt.errors import OutputError
 
+_OUTDATED = "OUTDATED.txt"
 _STAGE = ".staging-"
 _ABANDONED_AFTER = 3600  # seconds
 
@@ -38,6 +38,27 @@ class Outputs:
     def result(self) -> Path:
         return self.folder / "result.json"
 
+    @property
+    def error(self) -> Path:
+        return self.parent / f"{self.stem}.error.txt"
+
+    def note_failure(self, text: str) -> None:
+        """For a run that nobody was there to see. Earlier results stay, with the same note among them."""
+        for path in (self.error, *[self.folder / _OUTDATED] * self.folder.is_dir()):
+            with suppress(OSError):  # it may be the very reason for the failure
+                stage = self._stage()
+                try:
+                    (stage / "note").write_text(text, encoding="utf-8", errors="replace")
+                    _rename(stage / "note", path)
+                finally:
+                    shutil.rmtree(stage)
+
+    def clear_failure(self) -> None:
+        for path in (self.error, self.folder / _OUTDATED):
+            with suppress(OSError):
+                if path.is_file() and path.read_bytes().startswith(b"epaopt "):
+                    path.unlink()
+
     def check_writable(self) -> None:
         """Find out before a long search, not after it."""
         try:
@@ -45,7 +66,7 @@ class Outputs:
         except OSError as error:
             raise self._cannot_write(error) from None
         if self.folder.is_file() or self.network.is_dir():
-            raise InputError(
+            raise OutputError(
                 f"The results cannot be saved: {self.folder} must be a folder and {self.network} a file."
             )
 
@@ -66,6 +87,7 @@ class Outputs:
             whole = False
             self._swap(stage)
             whole = True
+            self.clear_failure()
         except OSError as error:
             raise self._cannot_write(error) from None
         finally:
@@ -74,7 +96,10 @@ class Outputs:
 
     def _swap(self, stage: Path) -> None:
         moves = [(self.folder, stage / "old")] if self.folder.exists() else []
-        moves += [(stage / "new", self.folder), (stage / "network", self.network)]
+        # result.json comes last, so that it never stands beside the network of another run.
+        moves += [(stage / "network", self.network), (stage / "new", self.folder)]
+        if had_network := self.network.is_file():
+            shutil.copy2(self.network, stage / "old network")
         done: list[tuple[Path, Path]] = []
         try:
             for source, target in moves:
@@ -82,7 +107,10 @@ class Outputs:
                 done.append((source, target))
         except BaseException:
             for source, target in reversed(done):
-                _rename(target, source)
+                if target == self.network and had_network:
+                    _rename(stage / "old network", target)
+                else:
+                    _rename(target, source)
             raise
 
     def _stage(self) -> Path:
@@ -92,6 +120,8 @@ class Outputs:
             with suppress(OSError):
                 if path.name.startswith(prefix):
                     if (path / "old").is_dir() and not self.folder.exists():
+                        if (path / "old network").is_file():
+                            (path / "old network").replace(self.network)
                         (path / "old").rename(self.folder)
                     if time.time() - path.stat().st_mtime > _ABANDONED_AFTER:
                         shutil.rmtree(path)
@@ -99,8 +129,8 @@ class Outputs:
         stage.mkdir()  # not mkdtemp: on Windows its private permissions would pass to the results
         return stage
 
-    def _cannot_write(self, error: OSError) -> InputError:
-        return InputError(
+    def _cannot_write(self, error: OSError) -> OutputError:
+        return OutputError(
             f"The results cannot be saved in {self.parent} ({error.strerror or error}). Close any of them that is "
             "open in another program, free some space, or choose another folder with --out. Earlier results are unchanged."
         )

@@ -47,7 +47,7 @@ def sizing_summary(sizing: SizingResult, units: dict[str, str]) -> list[str]:
         )
         lines.append(f"{changed:,} of {_many(len(sizing.pipes), 'pipe')} changed.")
     if sizing.feasible and sizing.binding:
-        others = f" ({len(sizing.binding) - 1:,} more are close)" if len(sizing.binding) > 1 else ""
+        others = f", of {len(sizing.binding):,} that bind" if len(sizing.binding) > 1 else ""
         lines.append(f"The tightest limit{others}: {sizing.binding[0].text}.")
     if sizing.cost is not None:
         measures = {name: getattr(sizing, name) for name in ("todini", "network_resilience", "min_surplus")}
@@ -103,6 +103,11 @@ def summary(result: Result) -> dict[str, list[str]]:
         "Warnings": result.warnings,
     }
     return {heading: lines for heading, lines in parts.items() if lines}
+
+
+def headline(result: Result) -> str:
+    parts = summary(result)
+    return " ".join(parts[heading][0] for heading in ("Pipes", "Sensors") if heading in parts)
 
 
 def _search_lines(effort: Effort, front: int, units: dict[str, str]) -> list[str]:

@@ -59,7 +59,8 @@ def nearest_ideal(points: Floats, distance: str) -> int:
 class Archive:
     """The solutions that no other dominates, in order of the first objective."""
 
-    def __init__(self, width: int, objective_count: int) -> None:
+    def __init__(self, width: int, objective_count: int, room: int = 3 * MAX_FRONT) -> None:
+        self._room = room
         self.solutions: Ints = np.empty((0, width), dtype=np.int32)
         self.objectives: Floats = np.empty((0, objective_count))
 
@@ -75,8 +76,8 @@ class Archive:
         kept = np.flatnonzero(non_dominated(pooled))
         joined = int((kept >= known).sum())
         if joined:
-            if len(kept) > 3 * MAX_FRONT:
-                kept = kept[thinned(pooled[kept], 2 * MAX_FRONT)]
+            if len(kept) > self._room:
+                kept = kept[thinned(pooled[kept], 2 * self._room // 3)]
             kept = kept[np.argsort(pooled[kept, 0], kind="stable")]
             self.solutions = np.vstack([self.solutions, solutions.astype(np.int32)])[kept]
             self.objectives = pooled[kept]

@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from dataclasses import dataclass, field, replace
 
 from epaopt.compiling import clock
@@ -19,6 +20,10 @@ class Deadline:
     interrupt: threading.Event = field(default_factory=threading.Event)
     began: float = field(default_factory=clock)
     cancelled: threading.Event = field(default_factory=threading.Event)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Another computer has another monotonic clock, so the deadline travels as a time of day."""
+        return _ending_at, (None if self.seconds is None else time.time() + self.seconds_left(),)
 
     def elapsed(self) -> float:
         return clock() - self.began
@@ -47,3 +52,7 @@ class Deadline:
 
     def cancel(self) -> None:
         self.cancelled.set()
+
+
+def _ending_at(end: float | None) -> Deadline:
+    return Deadline(None if end is None else end - time.time())

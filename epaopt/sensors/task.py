@@ -1,4 +1,122 @@
-def place_sensors(*a): ...
+"""The sensor task from end to end: build the model, search, choose, and check."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from epaopt.arrays import Ints
+from epaopt.choosing import choose, sign, summarise_runs
+from epaopt.errors import InputError, at, some
+from epaopt.job import Job
+from epaopt.network.marks import marked_sensors
+from epaopt.network.model import Network
+from epaopt.results import Layout, SensorResult, Step
+from epaopt.sensors.models import MODELS, Model
+from epaopt.sensors.placement.searching import Found, Placement
+from epaopt.sensors.scoring import described, saved_front, scored
+from epaopt.sensors.study import Study
+from epaopt.sidecar.loading import Sidecar
 
 
-score_marked = score_layout = place_sensors
+def place_sensors(
+    network: Network, original: Network, sidecar: Sidecar, job: Job, extra_files: dict[str, bytes]
+) -> SensorResult:
+    study = Study(network, original, sidecar)
+    settings, model = study.settings, _model(study, job)
+    job.progress.phase("Placing sensors", job.time_limit)
+    deadline, placement = job.deadline(), Placement(study, model.scorer, model.solver, job)
+    own_time = deadline.share(1 / model.searches)
+    found = placement.search(own_time)
+    curve = placement.curve(found, own_time.share(0.8))
+    alternatives, by_water_fraction = model.others(found, deadline)
+    seconds = deadline.elapsed()
+
+    assert found.best.best
+    layout, front, picked = found.best.best.layout, _front(model, found), None
+    if front:
+        picked = choose(
+            [point.scores for point in front], settings.objectives, settings.require, settings.pick
+        )
+        layout = _layout(study, front[picked].nodes + front[picked].links)
+    name = settings.objectives[0]
+    result = replace(
+        described(study, model.scorer, layout),
+        method=settings.method,
+        evaluations=sum(run.findings.evaluations for run in found.runs),
+        seconds=seconds,
+        history=[
+            Step(evaluations=count, seconds=time, value=sign(name) * value)
+            for count, time, value in found.best.findings.history
+        ],
+        runs=summarise_runs([run.findings.value for run in found.runs], name),
+        front=front,
+        picked=None if picked is None else picked + 1,
+        curve=[scored(study, model.scorer, point) for point in curve],
+        alternatives=alternatives,
+        by_water_fraction=by_water_fraction,
+    )
+    extra_files |= model.files()
+    return model.checked(_with_bound(result, found, job), layout)
+
+
+def score_marked(network: Network, sidecar: Sidecar, job: Job) -> SensorResult:
+    """The sensors that are tagged in the file."""
+    check_settings(network, sidecar)
+    study = Study(network, network, sidecar)
+    marked = marked_sensors(network.text, "LINK" if study.on_links else "NODE")
+    return score_layout(network, network, sidecar, job, [name for name in marked if name in study.site_index])
+
+
+def score_layout(
+    network: Network, original: Network, sidecar: Sidecar, job: Job, ids: list[str]
+) -> SensorResult:
+    study = Study(network, original, sidecar)
+    layout, model = _layout(study, ids), _model(study, job)
+    return model.checked(described(study, model.scorer, layout), layout)
+
+
+def check_settings(network: Network, sidecar: Sidecar) -> None:
+    """The mistakes that can be found without a simulation."""
+    study = Study(network, network, sidecar)
+    study.rules()
+    sidecar.method("sensors", len(study.settings.objectives))
+
+
+def _model(study: Study, job: Job) -> Model:
+    job.progress.phase("Reading the impacts" if study.settings.impacts else "Simulating the flows")
+    return MODELS[study.settings.model](study, job)
+
+
+def _layout(study: Study, ids: list[str]) -> Ints:
+    if absent := [name for name in ids if name not in study.site_index]:
+        cause = f"the saved sensors are at {some(absent)}, which this model and design do not have; optimize again"
+        raise InputError(at(study.sidecar.path, None, cause))
+    return np.unique(np.array([study.site_index[name] for name in ids], dtype=np.int64))
+
+
+def _front(model: Model, found: Found) -> list[Layout]:
+    goal = found.best.goal
+    if len(model.study.settings.objectives) == 1:
+        return []
+    bests = [run.best for run in found.runs if run.best]
+    layouts = [layout for run in found.runs for layout in run.front] + [best.layout for best in bests]
+    objectives = np.vstack(
+        [
+            *(run.front_objectives for run in found.runs if run.front),
+            *(goal.signed(best.values) for best in bests),
+        ]
+    )
+    return saved_front(model.study, model.scorer, goal, layouts, objectives)
+
+
+def _with_bound(result: SensorResult, found: Found, job: Job) -> SensorResult:
+    name = result.objectives[0]
+    value, proven = result.scores[name], any(run.proven for run in found.runs)
+    if result.method == "exact" and not (proven and found.count_proven):
+        job.warnings.append("The proof was not finished in the time. A longer --time-limit may finish it.")
+    bound = max(run.bound for run in found.runs)
+    if value is None or result.front or not (proven or np.isfinite(bound)):
+        return result
+    bound = value if proven else sign(name) * min(bound, sign(name) * value)
+    gap = abs(value - bound) / (max(abs(value), abs(bound)) or 1.0)
+    return replace(result, bound=bound, gap=gap, optimal=proven and found.count_proven)

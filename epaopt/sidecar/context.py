@@ -25,7 +25,6 @@ class Context:
     methods: Callable[[], MethodClasses]
     mistakes: list[tuple[int, str]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    tables: list[Path] = field(default_factory=list)
 
     def report(self, line: int | None, cause: str, file: Path | None = None) -> None:
         # Mistakes in tables sort after those of the sidecar itself.
@@ -42,9 +41,7 @@ class Context:
         return {key: value for key, value in data.items() if key in known}
 
     def table_path(self, name: str) -> Path:
-        path = self.path.parent / name.replace("\\", "/")
-        self.tables.append(path)
-        return path
+        return self.path.parent / name.replace("\\", "/").replace("\0", "")
 
 
 def context_of(info: ValidationInfo) -> Context:

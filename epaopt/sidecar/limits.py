@@ -6,8 +6,9 @@ from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from epaopt.network.units import Quantity
 from epaopt.sidecar.context import Section, context_of
-from epaopt.sidecar.quantities import Diameter, Flow, Headloss, Positive, Pressure, Seconds, Velocity
-from epaopt.sidecar.selectors import Junction, Junctions, Pipe, Pipes, PlainPipes
+from epaopt.sidecar.quantities import Diameter, Headloss, Pressure, Velocity
+from epaopt.sidecar.selectors import Junction, Junctions, Pipe, Pipes
+from epaopt.sidecar.situation import Situation
 from epaopt.sidecar.tables import TEXT, Columns, read_table
 
 
@@ -96,18 +97,7 @@ class Limits(Bounds):
         ]
 
 
-class LoadCase(Limits):
-    name: str
-    """What the case is called in the results."""
-    demand_factor: Positive = 1.0
-    """Every demand is multiplied by this."""
-    extra_demand: dict[Junction, Flow] = Field(default_factory=dict)
-    """Constant flows drawn at junctions, such as a fire flow."""
-    closed: PlainPipes = Field(default_factory=list)
-    """Pipes that are out of service."""
-    at: Seconds | None = None
-    """Check only this moment of the demand patterns, with tanks at their initial levels."""
-
+class LoadCase(Limits, Situation):
     @model_validator(mode="after")
     def _only_hydraulic_limits(self) -> Self:
         if self.exceptions("min_diameter"):

@@ -17,7 +17,6 @@ from epaopt.sidecar.sensors import Sensors
 from epaopt.sidecar.sizing import Sizing
 from epaopt.sidecar.task import Task
 
-FOLDER_SIDECAR = "epaopt.yaml"
 _MOST_MISTAKES = 50
 
 
@@ -35,7 +34,6 @@ class Sidecar:
     path: Path
     sizing: Sizing | None
     sensors: Sensors | None
-    tables: list[Path]
     warnings: list[str]
     document: object
 
@@ -47,19 +45,14 @@ class Sidecar:
         """A task's registered method with its parameters set, or None for one of the task's own."""
         settings: Task = getattr(self, task)
         method = settings.parameters
-        if method is not None and not (method.finds_best if objective_count == 1 else method.finds_front):
+        if method is None:
+            suits = objective_count == 1 or settings.method == "auto"
+        else:
+            suits = method.finds_best if objective_count == 1 else method.finds_front
+        if not suits:
             serves = "two or more objectives" if objective_count == 1 else "one objective"
             raise self.mistake(f"{settings.method} is a method for {serves}; auto serves any", task, "method")
         return method
-
-
-def find_sidecar(network: Path) -> Path | None:
-    candidates = (
-        network.with_suffix(".yaml"),
-        network.with_suffix(".yml"),
-        network.with_name(FOLDER_SIDECAR),
-    )
-    return next((path for path in candidates if path.is_file()), None)
 
 
 def load_sidecar(
@@ -93,4 +86,4 @@ def load_sidecar(
         if len(lines) > _MOST_MISTAKES:
             lines[_MOST_MISTAKES:] = [f"... and {len(lines) - _MOST_MISTAKES:,} more"]
         raise InputError("\n".join(lines))
-    return Sidecar(path, tasks.sizing, tasks.sensors, context.tables, context.warnings, document)
+    return Sidecar(path, tasks.sizing, tasks.sensors, context.warnings, document)

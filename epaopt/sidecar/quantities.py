@@ -45,7 +45,10 @@ def _seconds(value: object, info: ValidationInfo) -> int:
 
 Number = Annotated[float, BeforeValidator(plain_number, json_schema_input_type=float)]
 Positive = Annotated[Number, Field(gt=0)]
-Count = Annotated[int, BeforeValidator(plain_number, json_schema_input_type=int), Field(ge=1)]
+NotNegative = Annotated[Number, Field(ge=0)]
+Share = Annotated[Number, Field(gt=0, le=1)]
+Whole = Annotated[int, BeforeValidator(plain_number, json_schema_input_type=int), Field(ge=0)]
+Count = Annotated[Whole, Field(ge=1)]
 Pressure = Annotated[float, _measured(Quantity.PRESSURE)]
 Velocity = Annotated[float, _measured(Quantity.VELOCITY), Field(ge=0)]
 Diameter = Annotated[float, _measured(Quantity.DIAMETER), Field(gt=0)]

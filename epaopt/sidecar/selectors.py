@@ -15,7 +15,7 @@ from epaopt.network.model import Network
 from epaopt.sidecar.context import Context, Reported, context_of
 from epaopt.sidecar.document import line_of
 
-Noun = Literal["node", "junction", "pipe"]
+Noun = Literal["node", "junction", "pipe", "link"]
 _MOST_SUGGESTIONS = 20  # each searches every ID
 
 
@@ -27,14 +27,20 @@ class Scope:
     network: Network
 
     @property
+    def of_links(self) -> bool:
+        return self.noun in ("pipe", "link")
+
+    @property
     def index(self) -> dict[str, int]:
-        return self.network.link_index if self.noun == "pipe" else self.network.node_index
+        return self.network.link_index if self.of_links else self.network.node_index
 
     @property
     def words(self) -> dict[str, Bools]:
         network = self.network
         if self.noun == "pipe":
             return {"all": network.is_pipe}
+        if self.noun == "link":
+            return {"all": np.ones(len(network.link_ids), dtype=bool), "pipes": network.is_pipe}
         junctions = {
             "all": network.is_junction,
             "junctions": network.is_junction,
@@ -94,7 +100,7 @@ def _filtered(keys: dict[str, object], scope: Scope, context: Context) -> list[i
     everything = scope.words["all"]
     chosen = {name: index for name, index in scope.index.items() if everything[index]}
     if "tag" in keys:
-        tags = user_tags(scope.network.text, "LINK" if scope.noun == "pipe" else "NODE")
+        tags = user_tags(scope.network.text, "LINK" if scope.of_links else "NODE")
         chosen = {name: index for name, index in chosen.items() if tags.get(name) == str(keys["tag"])}
         if not chosen:
             advice = suggestion(str(keys["tag"]), set(tags.values()))
@@ -109,16 +115,21 @@ def _filtered(keys: dict[str, object], scope: Scope, context: Context) -> list[i
     return [index for index in chosen.values() if index not in left_out]
 
 
-def _selector(noun: Noun) -> BeforeValidator:
+def site_noun(info: ValidationInfo) -> Noun:
+    """What sensors stand on, in the model that is named above the key being checked."""
+    return "link" if info.data.get("model") == "exposure" else "node"
+
+
+def _selector(noun: Noun | None) -> BeforeValidator:
     def convert(value: object, info: ValidationInfo) -> list[int]:
         context = context_of(info)
-        return select(value, Scope(noun, context.network), context)
+        return select(value, Scope(noun or site_noun(info), context.network), context)
 
     one = str | float
     return BeforeValidator(convert, json_schema_input_type=one | list[str | float] | dict[str, Any])
 
 
-def _one(noun: Noun) -> BeforeValidator:
+def one_id(noun: Noun) -> BeforeValidator:
     def convert(name: object, info: ValidationInfo) -> int:
         return Scope(noun, context_of(info).network).find(name)
 
@@ -139,6 +150,7 @@ def _switchable(pipes: list[int], info: ValidationInfo) -> list[int]:
 Nodes = Annotated[list[int], _selector("node")]
 Junctions = Annotated[list[int], _selector("junction")]
 Pipes = Annotated[list[int], _selector("pipe")]
+Sites = Annotated[list[int], _selector(None)]
 PlainPipes = Annotated[Pipes, AfterValidator(_switchable)]
-Junction = Annotated[int, _one("junction")]
-Pipe = Annotated[int, _one("pipe")]
+Junction = Annotated[int, one_id("junction")]
+Pipe = Annotated[int, one_id("pipe")]

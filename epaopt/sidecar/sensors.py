@@ -1,51 +1,189 @@
 """The `sensors:` section."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
+from epaopt.sidecar.amounts import Costs, Population
 from epaopt.sidecar.context import Section
-from epaopt.sidecar.quantities import Concentration, Count, Duration, MassRate
-from epaopt.sidecar.selectors import Nodes
-from epaopt.sidecar.task import OneOrMore
+from epaopt.sidecar.events import Events, ImpactFiles
+from epaopt.sidecar.messages import not_one_of
+from epaopt.sidecar.quantities import (
+    Concentration,
+    Duration,
+    NotNegative,
+    Number,
+    Positive,
+    Seconds,
+    Share,
+    Whole,
+    plain_number,
+)
+from epaopt.sidecar.selectors import Sites
+from epaopt.sidecar.situation import Situation
+from epaopt.sidecar.task import DISTANCES, OneOrMore, Task
 
-Objective = Literal["detection_time", "population", "volume", "likelihood"]
-SomeNodes = Annotated[Nodes, Field(min_length=1)]
+IMPACTS = ("detection_time", "population", "volume", "mass", "extent")
+SHARES = ("likelihood", "coverage", "exposure")
+MEAN, WORST = 1.0, 0.0  # a statistic is the share of the events, worst first, whose mean is taken
+
+_SIMULATION = ("events", "population", "horizon", "quality_step", "detection_limit", "response_delay")
+_PERIODS = ("horizon", "at", "snapshot_every", "scenarios")
+_MODEL_KEYS = {
+    "contamination": (*_SIMULATION, "impacts", "export", "statistic", "undetected"),
+    "coverage": (*_PERIODS, "water_fraction"),
+    "exposure": (*_PERIODS, "events", "population"),
+}
 
 
-class Events(Section):
-    nodes: SomeNodes | None = None
-    """Where the contaminant may enter. By default, every node."""
-    start_every: Duration | None = None
-    """The time between possible starts. By default, as fine as the network's size allows."""
-    start_within: Duration | None = None
-    """Events start within this time from the beginning. By default, the first day."""
-    starts_per_node: Count | None = None
-    """Draw this many of the possible starts at random for each node."""
-    duration: Duration = 2 * 3600
-    """How long an injection lasts."""
-    mass_rate: MassRate = 479_167.0
-    """How fast the contaminant is injected."""
+def _tail(value: object) -> float:
+    if isinstance(value, dict) and list(value) == ["cvar"]:
+        if not 0 < (share := plain_number(value["cvar"])) <= 1:
+            raise ValueError("cvar is the share of worst events, between 0 and 1, such as 0.05")
+        return share
+    if value not in ("mean", "worst"):
+        raise ValueError("write mean, worst, or {cvar: 0.05} for the mean of the worst 5% of events")
+    return MEAN if value == "mean" else WORST
 
 
-class Sensors(Section):
-    model: Literal["contamination"] = "contamination"
+Statistic = Annotated[
+    float, BeforeValidator(_tail, json_schema_input_type=Literal["mean", "worst"] | dict[str, float])
+]
+
+
+class Scenario(Situation):
+    weight: Positive = 1.0
+    """How much it counts beside the other scenarios."""
+
+
+class _Model(Section):
+    """These keys come first, because they decide what the others may name."""
+
+    model: Literal["contamination", "coverage", "exposure"] = "contamination"
     """What the sensors are for."""
-    method: Literal["auto", "greedy"] = "auto"
-    """The search method."""
-    count: Count
-    """How many sensors to place."""
-    objectives: Annotated[list[Objective], Field(min_length=1, max_length=1), OneOrMore] = Field(
-        default=["detection_time"]
+    impacts: dict[str, ImpactFiles] = Field(default_factory=dict)
+    """Tables from WST or Chama, in place of simulated events. Each name becomes an objective."""
+
+
+class Sensors(Task, _Model):
+    own_methods: ClassVar[tuple[str, ...]] = ("auto", "greedy", "exact")
+
+    count: Whole | None = None
+    """How many sensors to place, with the fixed ones. Without it or a budget, the fewest that meet `require`."""
+    budget: NotNegative | None = None
+    """The most that the sensors may cost."""
+    sensor_cost: NotNegative = 1.0
+    """The cost of a sensor at any site that `costs` leaves out."""
+    costs: Costs = Field(default_factory=dict)
+    """The cost by site: a CSV file, or a cost for each ID."""
+    candidates: Sites | None = None
+    """Where a sensor may go. By default, anywhere."""
+    fixed: Sites = Field(default_factory=list)
+    """Sites that have a sensor in any case."""
+    forbidden: Sites = Field(default_factory=list)
+    """Sites that cannot have one."""
+
+    objectives: Annotated[list[str], Field(max_length=4, validate_default=True), OneOrMore] = Field(
+        default=[]
     )
-    """What the layout is best at."""
+    """What the layout is best at. Two to four give a front."""
+    require: dict[str, Number] = Field(default_factory=dict)
+    """Floors on likelihood and coverage, and caps on the other objectives."""
+    pick: str = "euclidean"
+    """The point of the front to write: the best in one objective, or the nearest to the ideal."""
+    statistic: Statistic = MEAN
+    """How impacts are summed up over the events: mean, worst, or {cvar: 0.05}."""
+    undetected: Literal["penalize", "exclude"] = "penalize"
+    """Charge a missed event its whole impact, or leave it out."""
+    compare: dict[str, Sites] = Field(default_factory=dict)
+    """Named layouts to score beside the result."""
+    curve_to: Whole | None = None
+    """Draw the benefit curve up to this many sensors. By default, as many as are placed."""
+
     events: Events = Field(default_factory=Events)
     """The contamination events to guard against."""
+    population: Population = "demand"
+    """Who lives where: demand, uniform, a CSV file, or a number for each ID."""
     horizon: Duration | None = None
     """How long to simulate. By default, the model's own duration, or 48 h if it is steady-state."""
+    quality_step: Duration | None = None
+    """The time step of the transport. By default, the model's own."""
     detection_limit: Concentration = 0.0
     """A sensor detects any concentration above this."""
-    undetected: Literal["penalize", "exclude"] = "penalize"
-    """Charge a missed event its whole impact, or leave it out of the means."""
-    compare: dict[str, SomeNodes] = Field(default_factory=dict)
-    """Named layouts to score beside the result."""
+    response_delay: Seconds = 0
+    """The time from detection until no more water is drawn."""
+    export: Annotated[list[Literal["wst", "chama"]], OneOrMore] = Field(default_factory=list)
+    """Also save the impacts in these programs' formats."""
+
+    water_fraction: Annotated[list[Share], Field(min_length=1), OneOrMore] = Field(default=[0.5])
+    """A station covers a node if this share of its water passed through it. Of several, the first is written."""
+    at: Seconds | None = None
+    """Use only the flows at this time."""
+    snapshot_every: Duration | None = None
+    """Use the flows at these intervals. By default, every step for coverage and every hour for exposure."""
+    scenarios: list[Scenario] = Field(default_factory=list)
+    """Demand scenarios to take together, in place of the model as it stands."""
+
+    @property
+    def scored(self) -> list[str]:
+        """Every objective that this model can score."""
+        return _scored(vars(self))
+
+    @field_validator("objectives")
+    @classmethod
+    def _known_objectives(cls, names: list[str], info: ValidationInfo) -> list[str]:
+        _check_names(names, info)
+        return list(dict.fromkeys(names)) or _scored(info.data)[:1]
+
+    @field_validator("require")
+    @classmethod
+    def _known_requirements(cls, bounds: dict[str, float], info: ValidationInfo) -> dict[str, float]:
+        _check_names(list(bounds), info)
+        for name, bound in bounds.items():
+            if name in SHARES and not 0 <= bound <= 1:
+                raise ValueError(f"{name} is a share from 0 to 1, so write 80% as 0.8")
+        return bounds
+
+    @field_validator("impacts")
+    @classmethod
+    def _names_of_impacts(cls, tables: dict[str, ImpactFiles]) -> dict[str, ImpactFiles]:
+        for name in tables:
+            if name in (*SHARES, *DISTANCES) or not name.isidentifier():
+                raise ValueError(f"'{name}' cannot name a table; use a word of your own, such as extent")
+        return tables
+
+    @field_validator(*{key for keys in _MODEL_KEYS.values() for key in keys})
+    @classmethod
+    def _belongs_to_model(cls, value: Any, info: ValidationInfo) -> Any:
+        model, key = info.data.get("model"), info.field_name
+        if model and key not in _MODEL_KEYS[model]:
+            others = " or ".join(name for name, keys in _MODEL_KEYS.items() if key in keys)
+            raise ValueError(f"this is a key of model: {others}, and the model here is {model}")
+        if info.data.get("impacts") and key in _SIMULATION:
+            raise ValueError("nothing is simulated when impacts are given, so this would have no effect")
+        if model == "exposure" and key == "events" and value.model_fields_set - {"nodes", "weights"}:
+            raise ValueError("the exposure model has no times or doses; give only nodes and weights")
+        return value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.count is None and self.budget is None and not self.require:
+            raise ValueError("give a count, a budget, or something to require of the fewest sensors")
+        if self.at is not None and self.snapshot_every:
+            raise ValueError("at and snapshot_every cannot both be given")
+        if self.pick not in (*DISTANCES, *self.objectives):
+            raise ValueError(f"pick: {not_one_of(self.pick, [*self.objectives, *DISTANCES])}")
+        return self
+
+
+def _scored(keys: dict[str, Any]) -> list[str]:
+    if keys.get("model") in SHARES:
+        return [keys["model"]]
+    return [*(keys.get("impacts") or IMPACTS), "likelihood"]
+
+
+def _check_names(names: list[str], info: ValidationInfo) -> None:
+    if "model" in info.data and "impacts" in info.data:  # or else their own mistakes come first
+        for name in names:
+            if name not in _scored(info.data):
+                raise ValueError(not_one_of(name, _scored(info.data)))

@@ -12,10 +12,10 @@ DISTANCES = ("euclidean", "chebyshev")
 
 
 def _as_list(value: object) -> object:
-    return [value] if isinstance(value, str) else value
+    return [value] if isinstance(value, str | int | float) else value
 
 
-OneOrMore = BeforeValidator(_as_list)
+OneOrMore = BeforeValidator(_as_list, json_schema_input_type=str | float | list[Any])
 
 
 class Task(Section):

@@ -11,11 +11,11 @@ import numpy as np
 
 from epaopt.arrays import Bools, Floats, Ints
 from epaopt.network.codes import Link, Node
+from epaopt.network.conditions import Conditions
 from epaopt.network.hydraulics import Balance, record
 from epaopt.network.model import Network
 from epaopt.sidecar.limits import Limits, LoadCase
 from epaopt.sidecar.sizing import BASE_CASE, Sizing
-from epaopt.sizing.cases import Conditions
 
 # The states that EPANET warns of, as bits: a pump short of head or past its curve, a valve that cannot deliver.
 WARNED_STATES = 1 << 0 | 1 << 5 | 1 << 6 | 1 << 7
@@ -102,7 +102,7 @@ def build_cases(network: Network, settings: Sizing, twin_of: dict[int, int], may
     keys = ("min_pressure", "max_pressure", "min_velocity", "max_velocity", "max_headloss")
     cases = []
     for case in (None, *settings.load_cases):
-        conditions = Conditions(BASE_CASE) if case is None else Conditions.of(case, network)
+        conditions = Conditions(BASE_CASE) if case is None else case.conditions(network)
         limits = {key: limit(key, case) for key in keys}
         cases.append(_build_case(network, conditions, limits, _as_it_stands(network, conditions, may_close)))
     return cases

@@ -7,17 +7,18 @@ import numpy as np
 
 from epaopt.arrays import Ints
 from epaopt.progress import Progress
+from epaopt.search.effort import Effort
 from epaopt.search.pareto import MAX_FRONT, Archive, thinned
 from epaopt.search.run import Findings, Method, Search, run_method
 from epaopt.search.stopping import Deadline, Stopped
 from epaopt.sizing.auto.attempts import search_gravity
 from epaopt.sizing.auto.descent import Descent
-from epaopt.sizing.auto.effort import Effort
 from epaopt.sizing.auto.fronts import FrontSearch
 from epaopt.sizing.problem import SizingProblem
 from epaopt.sizing.study import Study
 from epaopt.workers import Workers
 
+_CORE_SECONDS = 60.0  # with no time limit
 _LEAST_COST_SHARE = 0.15  # of the effort for a front
 
 
@@ -41,7 +42,8 @@ def search(
 ) -> Found:
     findings = Findings(deadline, lambda cost: progress.best(f"cost {cost:,.0f}"))
     if method is None:
-        front = _auto(study, findings, Effort.of(study, deadline, max_evaluations), seed, workers, progress)
+        effort = Effort.of(deadline, _CORE_SECONDS / study.evaluation_seconds, max_evaluations)
+        front = _auto(study, findings, effort, seed, workers, progress)
     else:
         run = Search(SizingProblem(study), np.random.default_rng(seed), deadline, findings, max_evaluations)
         run_method(method, run)

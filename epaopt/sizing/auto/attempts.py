@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from epaopt.arrays import Ints
+from epaopt.search.effort import Effort
 from epaopt.search.run import Findings
 from epaopt.search.stopping import Deadline
 from epaopt.sizing.auto.annealing import Walk, moves, stretches
 from epaopt.sizing.auto.combining import combine
 from epaopt.sizing.auto.descent import decisions_per_step, violation_price
 from epaopt.sizing.auto.effects import measure, settle
-from epaopt.sizing.auto.effort import Effort
 from epaopt.sizing.auto.trees import Trees
 from epaopt.sizing.epanet_evaluator import EpanetEvaluator
 from epaopt.sizing.gravity.evaluator import GravityEvaluator
@@ -124,7 +124,7 @@ def search_gravity(
     for design, violation in zip(plain, epanet.violations(plain), strict=True):
         findings.evaluations += 1
         findings.offer(design, float(choices.cost(design)), float(violation))
-    attempts, first_best = Attempts(study, effort), findings.best
+    attempts, first_best = workers.share(Attempts(study, effort)), findings.best
     outcomes: list[Outcome] = []
 
     def plan(index: int, known: int, deadline: Deadline) -> tuple[object, ...]:
@@ -134,12 +134,12 @@ def search_gravity(
         thoroughness = min(1.0, 2.0 ** (min(index, 8) // 2 - 4))
         if ranked and index % 2:
             elite = ranked[int(min(len(ranked), 8) * rng.random() ** 2)][1]
-            return Brief(elite.design, False, to_beat, thoroughness), rng, deadline
+            return attempts, Brief(elite.design, False, to_beat, thoroughness), rng, deadline
         start = first_best if index == 1 or index % 16 == 14 else None  # some networks are far from a tree
-        return Brief(start, True, to_beat, thoroughness), rng, deadline
+        return attempts, Brief(start, True, to_beat, thoroughness), rng, deadline
 
     last_gain = 0
-    for outcome in workers.pipeline(attempts.attempt, plan, effort.deadline):
+    for outcome in workers.pipeline(Attempts.attempt, plan, effort.deadline):
         outcomes.append(outcome)
         findings.evaluations += outcome.evaluations
         if findings.offer(outcome.design, outcome.cost, outcome.violation):

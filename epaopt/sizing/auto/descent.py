@@ -7,10 +7,10 @@ settles the result in EPANET. At a local optimum, part of the best design is sha
 import numpy as np
 
 from epaopt.arrays import Floats, Ints
+from epaopt.search.effort import Effort
 from epaopt.search.run import Findings
 from epaopt.sizing.auto.combining import combine
 from epaopt.sizing.auto.effects import measure, settle
-from epaopt.sizing.auto.effort import Effort
 from epaopt.sizing.evaluator import Evaluator
 from epaopt.sizing.starts import first_designs
 from epaopt.sizing.study import Study

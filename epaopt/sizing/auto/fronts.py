@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from epaopt.arrays import Floats, Ints
+from epaopt.search.effort import Effort
 from epaopt.search.pareto import Archive, non_dominated, normalised, thinned
 from epaopt.search.run import Findings
 from epaopt.search.stopping import Deadline
 from epaopt.sizing.auto.annealing import Moves, Walk, moves, stretches, trail
 from epaopt.sizing.auto.descent import decisions_per_step
 from epaopt.sizing.auto.effects import one_pipe_changes
-from epaopt.sizing.auto.effort import Effort
 from epaopt.sizing.evaluator import Evaluator, with_changes
 from epaopt.sizing.starts import first_designs
 from epaopt.sizing.study import Study

@@ -1,11 +1,10 @@
-"""The conditions under which a design is simulated: the model as it stands, and each load case."""
+"""The conditions under which a network is simulated: as it stands, or with other demands and closed pipes."""
 
 from dataclasses import dataclass, field
 
 from epaopt.network.codes import Link, Option, Time
 from epaopt.network.model import Network
 from epaopt.network.toolkit import Project
-from epaopt.sidecar.limits import LoadCase
 
 _DAY = 86400
 
@@ -19,12 +18,6 @@ class Conditions:
     extra_demand: dict[str, float] = field(default_factory=dict)
     closed: tuple[str, ...] = ()
     at: int | None = None
-
-    @classmethod
-    def of(cls, case: LoadCase, network: Network) -> "Conditions":
-        extra = {network.node_ids[node]: flow for node, flow in case.extra_demand.items()}
-        closed = tuple(network.link_ids[pipe] for pipe in case.closed)
-        return cls(case.name, case.demand_factor, extra, closed, case.at)
 
     def closed_links(self, network: Network) -> list[int]:
         return [network.link_index[name] for name in self.closed]

@@ -1,11 +1,8 @@
-"""How long the default method goes on."""
+"""How long the default methods go on."""
 
 from dataclasses import dataclass
 
 from epaopt.search.stopping import Deadline, Stopped
-from epaopt.sizing.study import Study
-
-_CORE_SECONDS = 60.0
 
 
 @dataclass(frozen=True)
@@ -18,9 +15,9 @@ class Effort:
     persistence: int  # how many times longer than usual to go on with no gain
 
     @classmethod
-    def of(cls, study: Study, deadline: Deadline, max_evaluations: int | None) -> "Effort":
+    def of(cls, deadline: Deadline, usual_evaluations: float, max_evaluations: int | None) -> "Effort":
         if deadline.seconds is None:
-            return cls(deadline, max_evaluations or _CORE_SECONDS / study.evaluation_seconds, 1)
+            return cls(deadline, max_evaluations or usual_evaluations, 1)
         return cls(deadline, max_evaluations or float("inf"), 20)
 
     def check(self, evaluations: int) -> None:

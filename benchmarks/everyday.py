@@ -1,0 +1,112 @@
+"""Everyday use: starting up, the watched folder, and every network that EPyT ships."""
+
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+
+from benchmarks.bench import Bench, heading, row
+from epaopt import bundled
+from epaopt.examples_library import copy_example
+
+_JOBS = 200
+
+
+def start_up(bench: Bench) -> None:
+    def seconds(*arguments: str) -> float:
+        began = time.perf_counter()
+        subprocess.run([sys.executable, *arguments], capture_output=True, check=True)
+        return time.perf_counter() - began
+
+    heading("epaopt --help (s)", "Python alone (s)")
+    row(
+        *(
+            f"{min(seconds(*words) for _ in range(5)):.3f}"
+            for words in (("-m", "epaopt", "--help"), ("-c", "pass"))
+        )
+    )
+
+
+def watching(bench: Bench) -> None:
+    heading(
+        "Observer",
+        "Save to result (s)",
+        "The same by command (s)",
+        "Idle (% of a core)",
+        "Memory at job 20 (MB)",
+        f"At job {_JOBS}",
+    )
+    for flags in ([], ["--poll"]):
+        folder = bench.scratch / f"watched{len(flags)}"
+        network = copy_example("two-loop", folder)
+        cold = bench.command("optimize", network).seconds
+        watcher = psutil.Popen(
+            [sys.executable, "-m", "epaopt", "watch", folder, *flags], stderr=subprocess.PIPE, text=True
+        )
+        try:
+            _await_job(watcher)
+            began, text = time.perf_counter(), network.read_bytes()
+            network.write_bytes(text + b"\n")
+            _await_job(watcher)
+            latency, memory = time.perf_counter() - began, []
+            # Small jobs of both tasks, dropped at once, keep this short.
+            (folder / "epaopt.yaml").write_text(
+                network.with_suffix(".yaml")
+                .read_text(encoding="utf-8")
+                .replace("sizing:", "sizing:\n  max_evaluations: 20000"),
+                encoding="utf-8",
+            )
+            for job in range(_JOBS):
+                (folder / f"net{job}.inp").write_bytes(text.replace(b"330", str(100 + job).encode()))
+            for _ in range(_JOBS):
+                _await_job(watcher)
+                memory.append(sum(each.memory_info().rss for each in (watcher, *watcher.children())) / 2**20)
+            for path in folder.glob("net*.inp"):
+                path.unlink()
+            time.sleep(3)
+            before = _processor_seconds(watcher)
+            time.sleep(20)
+            idle = (_processor_seconds(watcher) - before) / 20
+            row(
+                "polling" if flags else "events",
+                f"{latency:.1f}",
+                f"{cold:.1f}",
+                f"{100 * idle:.2f}",
+                memory[19],
+                memory[-1],
+            )
+        finally:
+            watcher.terminate()
+            watcher.wait()
+            shutil.rmtree(folder)
+
+
+def _await_job(watcher: psutil.Popen) -> None:
+    line = next(line for line in watcher.stderr if ": done" in line or ": failed" in line)
+    if ": failed" in line:
+        raise RuntimeError(line)
+
+
+def _processor_seconds(watcher: psutil.Process) -> float:
+    return sum(sum(each.cpu_times()[:2]) for each in (watcher, *watcher.children()))
+
+
+def shipped_networks(bench: Bench) -> None:
+    """With no sidecar and a time limit of 20 s."""
+    heading("Network", "Status", "Time (s)", "Memory (MB)", "Stray files", "Outcome")
+    for source in sorted(bundled.epyt_folder().rglob("*.inp"), key=lambda path: path.stat().st_size):
+        if bench.wants(source.stem):
+            folder = bench.scratch / "shipped"
+            folder.mkdir()
+            network = Path(shutil.copy(source, folder))
+            run = bench.command("optimize", network, "--time-limit", 20, cwd=folder)
+            if run.result:
+                sizing, agreement = run.result.get("sizing"), run.result["sensors"]["agreement"]
+                outcome = f"{len(sizing['diameters']) if sizing else 0} pipes sized; detections agree {agreement['share']:.1%}"
+            else:
+                outcome = " ".join(run.messages.replace(str(folder), "").splitlines()[-2:])[-300:]
+            row(source.name, run.status, run.seconds, run.megabytes, len(list(folder.iterdir())) - 1, outcome)
+            shutil.rmtree(folder)

@@ -1,0 +1,74 @@
+"""What `epaopt watch` shows: a live table on a terminal, and a line for each change anywhere else."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich.console import Console
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from epaopt.watch.watcher import Board, Entry, State
+
+_STYLES = {State.DONE: "green", State.CURRENT: "green", State.FAILED: "bold red", State.RUNNING: "cyan"}
+
+
+class _Quiet(Board):
+    shown: tuple[State, ...] = (State.FAILED,)
+
+    def __init__(self, folder: Path, on_done: Callable[[Entry], None]) -> None:
+        self._folder, self._on_done = folder, on_done
+
+    def name(self, entry: Entry) -> str:
+        return str(entry.request.network.relative_to(self._folder))
+
+    def changed(self, entry: Entry) -> None:
+        if entry.state in self.shown:
+            line = f"{time.strftime('%H:%M:%S')} {self.name(entry)}: {entry.state}"
+            print(f"{line}. {entry.detail}" if entry.detail else line, file=sys.stderr, flush=True)
+        if entry.state is State.DONE:
+            self._on_done(entry)
+
+
+class _Lines(_Quiet):
+    shown = (State.RUNNING, State.DONE, State.CURRENT, State.FAILED)
+
+    def say(self, text: str) -> None:
+        print(text, file=sys.stderr, flush=True)
+
+
+class _Table(_Quiet):
+    shown = ()
+
+    def __init__(self, folder: Path, on_done: Callable[[Entry], None], live: Live) -> None:
+        super().__init__(folder, on_done)
+        self._live = live
+        self._rows: list[tuple[str, State, str]] = []
+
+    def say(self, text: str) -> None:
+        self._live.console.print(Text(text))
+
+    def show(self, entries: list[Entry]) -> None:
+        newest_first = sorted(entries, key=lambda entry: (entry.state is not State.RUNNING, -entry.since))
+        rows = [
+            (self.name(entry), entry.state, entry.detail.partition("\n")[0])
+            for entry in newest_first
+            if entry.state
+        ]
+        if rows != self._rows:
+            table, self._rows = Table("Network", "State", "", box=None), rows
+            for name, state, detail in rows:
+                table.add_row(Text(name), Text(state, _STYLES.get(state, "")), Text(detail))
+            self._live.update(table, refresh=True)
+
+
+@contextmanager
+def board(folder: Path, quiet: bool, on_done: Callable[[Entry], None]) -> Iterator[Board]:
+    if quiet or not sys.stderr.isatty():
+        yield (_Quiet if quiet else _Lines)(folder, on_done)
+    else:
+        with Live(console=Console(stderr=True), auto_refresh=False, redirect_stdout=False) as live:
+            yield _Table(folder, on_done, live)

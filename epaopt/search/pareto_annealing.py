@@ -1,0 +1,59 @@
+"""Multi-objective annealing as in Dolores (2014), after Suppapitnarm's SMOSA."""
+
+import math
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from epaopt.arrays import Floats
+from epaopt.search.annealing import Count, Share
+from epaopt.search.run import Method, Search
+
+_TRIAL_MOVES = 50
+
+
+class Smosa(Method):
+    """Each temperature starts from a random member of the archive."""
+
+    finds_best: ClassVar[bool] = False
+    finds_front: ClassVar[bool] = True
+
+    acceptance: Literal["product", "logistic", "linear", "chebyshev", "weak"] = "product"
+    """How the changes in several objectives make one chance of accepting a move."""
+    cooling: Share = 0.97
+    levels: Count = 200
+    moves_per_variable: Count = 40
+    """At each temperature."""
+
+    def run(self, search: Search) -> None:
+        problem, rng = search.problem, search.rng
+        solution = problem.start(rng)
+        values, violation = (part[0] for part in search.evaluate(solution[None]))
+        trials = search.evaluate(np.array([problem.neighbour(solution, rng) for _ in range(_TRIAL_MOVES)]))
+        # Each objective has its own temperature, which begins at the size of a typical move.
+        temperature = np.abs(trials.objectives - values).mean(axis=0) + 1e-6 * np.abs(values) + 1e-12
+        for _ in range(self.levels):
+            if len(archive := search.front()):
+                member = rng.integers(len(archive))
+                solution, values, violation = (
+                    archive.solutions[member].astype(np.int64),
+                    archive.objectives[member],
+                    0.0,
+                )
+            for _ in range(self.moves_per_variable * len(solution)):
+                candidate = problem.neighbour(solution, rng)
+                new_values, new_violation = (part[0] for part in search.evaluate(candidate[None]))
+                if violation or new_violation:
+                    moved = new_violation <= violation
+                else:
+                    moved = rng.random() < self.chance((new_values - values) / temperature)
+                if moved:
+                    solution, values, violation = candidate, new_values, new_violation
+            temperature = np.maximum(temperature * self.cooling, 1e-200)
+
+    def chance(self, rises: Floats) -> float:
+        """Of accepting a move that worsens each objective by so many times its temperature."""
+        if self.acceptance == "logistic":
+            return min(2 / (1 + math.exp(min(rises.mean(), 700))), 1.0)
+        rise = {"product": rises.sum, "linear": rises.mean, "chebyshev": rises.max, "weak": rises.min}
+        return math.exp(-max(float(rise[self.acceptance]()), 0.0))

@@ -1,0 +1,95 @@
+"""EPANET's last word on the transport: events run in its own quality solver."""
+
+from ctypes import c_long
+from typing import Self
+
+import numpy as np
+
+from epaopt.arrays import Floats, Ints
+from epaopt.compiling import kernel
+from epaopt.network.calls import Calls, call, calls
+from epaopt.network.codes import Node, Option, Time
+from epaopt.network.model import Network
+from epaopt.results import Agreement
+from epaopt.sensors.contamination.events import Events
+from epaopt.sensors.contamination.spread import FAINT
+
+_CHEMICAL = 1
+_OFF = 1e-200  # at a strength of 0, EPANET's reservoirs keep their last concentration
+_QUALITY, _STRENGTH = int(Node.QUALITY), int(Node.SOURCE_STRENGTH)
+
+
+class QualitySolver:
+    """The toolkit, with the hydraulics solved once. With a tolerance of 0, it merges no segments."""
+
+    def __init__(self, network: Network, horizon: int, step: int, tolerance: float = 0.0) -> None:
+        self._network, self._horizon, self._step = network, horizon, step
+        self._project = project = network.open(keep_hydraulics=True)
+        project.call("EN_setqualtype", _CHEMICAL, b"tracer", b"mg/L", b"")
+        project.set_option(Option.QUALITY_TOLERANCE, tolerance)
+        project.set_time(Time.DURATION, horizon)
+        if network.duration:
+            project.call("EN_closeH")
+            project.call("EN_solveH")
+        project.set_time(Time.HYDRAULIC_STEP, max(network.hydraulic_step, step))
+        project.set_time(Time.QUALITY_STEP, step)
+        project.call("EN_openQ")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._project.call("EN_closeQ")
+        self._project.close()
+
+    def first_detections(self, events: Events, event: int, limit: float) -> Floats:
+        """For each node, the minutes until it first has more than `limit`; infinite if it never does."""
+        project, nodes = self._project, events.nodes[event][events.nodes[event] >= 0].astype(np.int64)
+        for node in nodes:
+            project.set_value(Node.SOURCE_TYPE, node, events.kind[event])
+            project.set_value(Node.SOURCE_STRENGTH, node, _OFF)
+        if not self._network.duration:
+            project.call("EN_initH", 10)
+            project.get("EN_runH", returns=[c_long])
+        project.call("EN_initQ", 0)
+        if not self._network.duration:  # put the next change of flows beyond the horizon
+            project.get("EN_runQ", returns=[c_long])
+            project.set_time(Time.NEXT_HYDRAULICS, self._horizon + self._step)
+        ends = np.r_[np.arange(self._step, self._horizon, self._step), self._horizon]
+        start, stop = events.start[event], events.start[event] + events.duration[event]
+        share = np.diff(np.clip(np.r_[0, ends], start, stop)) / np.diff(ends, prepend=0)
+        strengths = np.maximum(share * events.strength[event], _OFF)
+        steps = _run(calls(project), nodes, strengths, max(limit, float(FAINT)), len(self._network.node_ids))
+        for node in nodes:
+            project.set_value(Node.SOURCE_STRENGTH, node, 0.0)
+        return np.asarray((np.r_[ends, np.inf][steps] - start) / 60)
+
+
+def agreement(ours: Floats, theirs: Floats, step: int) -> Agreement:
+    """Of two tables of first detections, by event and node. They agree if they are at most a step apart."""
+    reached = np.isfinite(ours) | np.isfinite(theirs)
+    differing = int((np.abs(ours[reached] - theirs[reached]) > step / 60 + 1e-3).sum())
+    return Agreement(
+        events=len(ours),
+        pairs=ours.size,
+        share=1 - differing / ours.size,
+        reached_pairs=int(reached.sum()),
+        reached_share=1 - differing / max(int(reached.sum()), 1),
+    )
+
+
+@kernel
+def _run(en: Calls, sources: Ints, strengths: Floats, limit: float, nodes: int) -> Ints:
+    first = np.full(nodes, len(strengths))
+    seconds, value = np.zeros(1, np.int64), np.zeros(1)
+    for step in range(len(strengths)):
+        for node in sources:
+            call(en.setnodevalue, en.handle, (node + 1, _STRENGTH, strengths[step]))
+        call(en.runQ, en.handle, (seconds,))
+        call(en.stepQ, en.handle, (seconds,))
+        for node in range(nodes):
+            if first[node] > step:
+                call(en.getnodevalue, en.handle, (node + 1, _QUALITY, value))
+                if value[0] > limit:
+                    first[node] = step
+    return first

@@ -1,0 +1,165 @@
+"""EPANET's segment scheme, run once for all events.
+
+A row is the concentration at one node in one step. A tracer is linear, so each row is a fixed mixture of
+earlier rows, whatever is injected. Rows are numbered step by step, and within a step in flow order.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from epaopt.arrays import Bools, Floats, Ints
+from epaopt.compiling import lean
+from epaopt.network.codes import LinkKind, NodeKind
+from epaopt.network.model import Network
+from epaopt.network.units import FOOT
+from epaopt.sensors.contamination import segments, tanks
+from epaopt.sensors.contamination.segments import CLEAN, Queues, Terms, close_row, draw, pour
+from epaopt.sensors.contamination.tanks import Tanks, mix
+from epaopt.sensors.flows import Flows
+from epaopt.sensors.graph import Graph, flow_orders
+
+SENSED, OUTLET = 1, 2  # what a row is to its node; a junction's is both
+BYTES_PER_ROW = 60  # while the routes are built
+MAX_ROWS = 400_000_000  # rows and their terms are counted in 32 bits
+_JUNCTION, _TANK = int(NodeKind.JUNCTION), int(NodeKind.TANK)
+
+
+class Clock(NamedTuple):
+    """Quality steps, cut where the flows change."""
+
+    begin: Ints
+    end: Ints
+    period: Ints
+    is_read: Ints  # sensors are read only at whole steps
+
+
+class Periods(NamedTuple):
+    flow: Floats
+    direction: Ints
+    demand: Floats
+    outflow: Floats  # by node, with its demand
+    order: Ints
+    outlet: Ints  # by node, the position of its last row in a step
+    node_at: Ints  # by position
+    role_at: Ints
+
+
+class Routes(NamedTuple):
+    """For each row, the later rows that its water reaches, and its share in each."""
+
+    clock: Clock
+    periods: Periods
+    is_junction: Bools
+    first: Ints
+    target: Ints
+    share: Floats
+
+
+def row_count(network: Network, flows: Flows, horizon: int, step: int) -> int:
+    steps = horizon // step + np.count_nonzero(flows.times % step) + 1
+    return int(steps * (len(network.node_ids) + (tanks.ROWS - 1) * len(network.tanks)))
+
+
+def build_routes(network: Network, graph: Graph, flows: Flows, horizon: int, step: int) -> Routes:
+    edges = np.union1d(np.r_[np.arange(0, horizon, step), horizon], flows.times)
+    period = np.searchsorted(flows.times, edges[:-1], side="right") - 1
+    clock = Clock(
+        edges[:-1], edges[1:], period, ((edges[1:] % step == 0) | (edges[1:] == horizon)).astype(np.int64)
+    )
+    periods, stores = _periods(network, graph, flows), tanks.new_tanks(network)
+    volumes = np.r_[_pipe_volumes(network), np.maximum(stores.volume.sum(axis=1), 1e-12)]
+    rows, pourings = len(period) * periods.node_at.shape[1], (len(period) + 1) * len(volumes)
+    queues, terms = (
+        segments.new_queues(len(volumes), pourings),
+        segments.new_terms(rows, 2 * pourings + 2 * rows),
+    )
+    segments.fill_clean(queues, volumes)
+    tank_of = np.cumsum(network.node_kind == NodeKind.TANK) - 1
+    pipework = _Pipework(
+        graph, network.node_kind, tank_of, np.ones(len(volumes), np.int64), np.full(len(tank_of), CLEAN)
+    )
+    _route(clock, periods, pipework, stores, queues, terms)
+    used = slice(terms.count[0])
+    onward = csr_array((terms.share[used], terms.source[used], terms.first), shape=(rows, rows)).tocsc()
+    return Routes(clock, periods, network.is_junction, onward.indptr, onward.indices, onward.data)
+
+
+def _pipe_volumes(network: Network) -> Floats:
+    """In EPANET, pumps, valves and pipes with a check valve hold no water."""
+    length = network.length * network.units.metres_per_length / FOOT
+    diameter = network.diameter * network.units.metres_per_diameter / FOOT
+    return np.asarray(0.785398 * length * diameter**2 * (network.link_kind == LinkKind.PIPE))
+
+
+def _periods(network: Network, graph: Graph, flows: Flows) -> Periods:
+    direction = flows.direction
+    order = flow_orders(graph, direction)
+    is_tank = network.node_kind == NodeKind.TANK
+    rows = np.where(is_tank, tanks.ROWS, 1)
+    outlet, outflow = np.empty_like(order), np.maximum(flows.demand, 0)
+    node_at = np.empty((len(order), rows.sum()), np.int32)
+    role_at = np.zeros(node_at.shape, np.int8)
+    for period, nodes in enumerate(order):
+        upstream = network.ends[np.arange(len(network.ends)), (direction[period] < 0).astype(int)]
+        outflow[period] += np.bincount(upstream, np.abs(flows.flow[period]), len(rows))
+        node_at[period], outlet[period, nodes] = np.repeat(nodes, rows[nodes]), np.cumsum(rows[nodes]) - 1
+        role_at[period, outlet[period]] = OUTLET
+        role_at[period, outlet[period] - is_tank * (tanks.OUTLET - tanks.CONTENT)] |= SENSED
+    return Periods(flows.flow, direction, flows.demand, outflow, order, outlet, node_at, role_at)
+
+
+class _Pipework(NamedTuple):
+    graph: Graph
+    kind: Ints
+    tank_of: Ints
+    exit_side: Ints  # by link
+    last_row: Ints  # by node
+
+
+@lean
+def _route(
+    clock: Clock, periods: Periods, net: _Pipework, stores: Tanks, queues: Queues, terms: Terms
+) -> None:
+    graph, links, row = net.graph, periods.flow.shape[1], 0
+    for step in range(len(clock.period)):
+        period, seconds = clock.period[step], float(clock.end[step] - clock.begin[step])
+        flow, direction = periods.flow[period], periods.direction[period]
+        if step and period != clock.period[step - 1]:
+            for link in range(links):  # as in EPANET, a pipe that stands still in between is not turned round
+                net.exit_side[link] ^= direction[link] * periods.direction[clock.period[step - 1], link] < 0
+        for node in periods.order[period]:
+            entering = leaving = 0.0
+            for entry in range(graph.first[node], graph.first[node + 1]):
+                link = graph.link[entry]
+                if (direction[link] >= 0) != (graph.outward[entry] > 0):
+                    entering += draw(
+                        queues, link, net.exit_side[link], abs(flow[link]) * seconds, terms, False
+                    )
+                else:
+                    leaving += abs(flow[link]) * seconds
+            if net.kind[node] == _TANK:
+                mix(
+                    stores,
+                    net.tank_of[node],
+                    queues,
+                    links + net.tank_of[node],
+                    terms,
+                    row,
+                    entering,
+                    leaving,
+                )
+                row += tanks.OUTLET
+            elif net.kind[node] == _JUNCTION:
+                entering -= min(periods.demand[period, node], 0) * seconds
+                close_row(terms, row, entering, net.last_row[node])
+            else:  # what flows into a reservoir is lost in it
+                terms.count[0] = terms.first[row]
+                close_row(terms, row, 0.0, CLEAN)
+            for entry in range(graph.first[node], graph.first[node + 1]):
+                link = graph.link[entry]
+                if (direction[link] >= 0) == (graph.outward[entry] > 0) and flow[link]:
+                    pour(queues, link, 1 - net.exit_side[link], abs(flow[link]) * seconds, row)
+            net.last_row[node] = row
+            row += 1

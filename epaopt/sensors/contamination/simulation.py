@@ -1,0 +1,128 @@
+"""All events of a study simulated, in pieces that workers share, and gathered into impact tables."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import depth_first_order
+
+from epaopt.arrays import Floats, Ints
+from epaopt.job import Job
+from epaopt.network.model import Network
+from epaopt.sensors.contamination import spread
+from epaopt.sensors.contamination.events import Events
+from epaopt.sensors.contamination.harm import Town, build_town
+from epaopt.sensors.contamination.routing import Routes, build_routes
+from epaopt.sensors.contamination.spread import LANES
+from epaopt.sensors.flows import Flows
+from epaopt.sensors.impacts import cache
+from epaopt.sensors.impacts.table import Entries, Table, gathered
+from epaopt.sensors.memory import check_fits
+from epaopt.sensors.study import Study
+from epaopt.sidecar.sensors import IMPACTS
+
+_PIECE = 8 * LANES  # events
+_BYTES_PER_ENTRY, _BYTES_PER_EVENT = 28, 200
+
+
+class Piece(NamedTuple):
+    entries: Entries
+    missed: Floats  # impact, event
+
+
+class Simulator:
+    def __init__(self, study: Study, flows: Flows, horizon: int, step: int, job: Job) -> None:
+        self._study, self._flows, self._horizon, self._step, self._job = study, flows, horizon, step, job
+        self.town = build_town(study, flows)
+
+    @cached_property
+    def routes(self) -> Routes:
+        return build_routes(self._study.network, self._study.graph, self._flows, self._horizon, self._step)
+
+    @cached_property
+    def _shared(self) -> tuple[Routes, Town]:
+        return self._job.workers.share(self.routes), self._job.workers.share(self.town)
+
+    def tables(self, events: Events, phase: str) -> dict[str, Table]:
+        """From the cache, if these events were simulated before on the same flows."""
+        network, flows = self._study.network, self._flows
+        shape = (network.ends, network.node_kind, network.link_kind, network.length, network.diameter)
+        stores = (network.mixing, network.initial_volume, network.mixing_volume, network.max_volume)
+        key = cache.key(
+            *shape,
+            *stores,
+            flows.times,
+            flows.flow,
+            flows.demand,
+            self._horizon,
+            self._step,
+            *self.town[1:],
+            *events,
+        )
+        if (tables := cache.load(key, IMPACTS, len(network.node_ids), len(events.start))) is not None:
+            self._job.progress.say(f"The impacts of {len(events.start):,} events are in the cache.")
+            return tables
+        self._job.progress.phase(phase)
+        self._check_size(events)
+        tables = self.simulate(events, self._job.progress.advance)
+        cache.save(key, tables)
+        return tables
+
+    def simulate(self, events: Events, advance: Callable[[float], None] = lambda _: None) -> dict[str, Table]:
+        starts = range(0, len(events.start), _PIECE)
+        work = ((*self._shared, events.rows(slice(first, first + _PIECE)), first) for first in starts)
+        entries, missed = [], []
+        for piece in self._job.workers.spread(simulate_piece, work):
+            self._job.check_interrupt()
+            entries.append(piece.entries)
+            missed.append(piece.missed)
+            advance(len(entries) / len(starts))
+        return dict(zip(IMPACTS, gathered(entries, np.hstack(missed), len(self.town.people)), strict=True))
+
+    def _check_size(self, events: Events) -> None:
+        """How many sites an event reaches is not known until some are tried."""
+        count = len(events.start)
+        if count * len(self.town.people) * _BYTES_PER_ENTRY > 2**28:
+            trial = events.rows(np.linspace(0, count - 1, 2 * LANES).astype(int))
+            reached = len(simulate_piece(self.routes, self.town, trial, 0).entries.site) / len(trial.start)
+            advice = "draw fewer with sample or starts_per_node, or lengthen start_every"
+            needed = count * (reached * _BYTES_PER_ENTRY + _BYTES_PER_EVENT)
+            check_fits(self._study, needed, f"the impacts of {count:,} events", advice, "events")
+
+
+def in_batch_order(events: Events, network: Network) -> Events:
+    """Events that are near in place and time reach the same rows, so they should share a batch."""
+    nodes, sources = len(network.node_ids), np.flatnonzero(~network.is_junction)
+    ends = np.vstack([network.ends, np.column_stack([np.full(len(sources), nodes), sources])])
+    links = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(nodes + 1,) * 2)
+    place = np.argsort(depth_first_order(links.tocsr(), nodes, directed=False, return_predecessors=False))
+    return events.rows(np.lexsort((events.start, place[events.nodes[:, 0]])))
+
+
+def simulate_piece(routes: Routes, town: Town, events: Events, first: int) -> Piece:
+    pending, batches = spread.new_pending(routes, 4096), []
+    for offset in range(0, len(events.start), LANES):
+        batch = events.rows(slice(offset, offset + LANES))
+        while not spread.follow(routes, town, batch, pending, tally := spread.new_tally(routes, town)):
+            pending = spread.new_pending(routes, 4 * len(pending.slots))
+        batches.append(_read(routes.clock.end, batch, tally, first + offset))
+    return Piece(*_joined(batches))
+
+
+def _read(step_ends: Ints, batch: Events, tally: spread.Tally, first: int) -> Piece:
+    reached = np.flatnonzero(tally.detected)
+    row, lane = np.nonzero(tally.detected[reached, None] >> np.arange(LANES) & 1)
+    step = tally.detected_at[reached[row], lane]
+    minutes = (step_ends[step] - batch.start[lane]) / 60
+    impacts = np.vstack([minutes, tally.noted[tally.respond_at[step], :, lane].T], dtype=np.float32)
+    missed = np.vstack(
+        [(step_ends[-1] - batch.start) / 60, tally.noted[-1, :, : len(batch.start)]], dtype=np.float32
+    )
+    return Piece(Entries(reached[row].astype(np.int32), (first + lane).astype(np.int32), impacts), missed)
+
+
+def _joined(batches: list[Piece]) -> tuple[Entries, Floats]:
+    columns = zip(*(batch.entries for batch in batches), strict=True)
+    return Entries(*map(np.hstack, columns)), np.hstack([batch.missed for batch in batches])

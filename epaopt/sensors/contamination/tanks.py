@@ -1,0 +1,92 @@
+"""EPANET's four tank mixing models, as terms that link a tank's rows from step to step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epaopt.arrays import Floats, Ints
+from epaopt.compiling import lean
+from epaopt.network.codes import Mixing
+from epaopt.network.model import Network
+from epaopt.network.units import FOOT
+from epaopt.sensors.contamination.segments import CLEAN, Queues, Terms, add_term, close_row, draw, pour
+
+# A tank has four rows in each step. A sensor sees its content; an injection reaches only its outlet.
+INFLOW, CONTENT, STAGNANT_ZONE, OUTLET, ROWS = range(5)
+_FIFO, _LIFO = int(Mixing.FIRST_IN_FIRST_OUT), int(Mixing.LAST_IN_FIRST_OUT)
+
+
+class Tanks(NamedTuple):
+    """A completely mixed tank is one whose mixing zone is all of it."""
+
+    model: Ints
+    volume: Floats  # tank, zone: the mixing zone and the stagnant one
+    room: Floats
+    last_row: Ints  # the first of its rows in the last step
+
+
+def new_tanks(network: Network) -> Tanks:
+    cubic_feet = (network.units.metres_per_length / FOOT) ** 3
+    full, initial = network.max_volume * cubic_feet, network.initial_volume * cubic_feet
+    mixing = np.where(network.mixing == Mixing.TWO_COMPARTMENTS, network.mixing_volume * cubic_feet, full)
+    mixed = np.minimum(initial, mixing)
+    return Tanks(
+        network.mixing,
+        np.column_stack([mixed, initial - mixed]),
+        np.column_stack([mixing, full - mixing]),
+        np.full(len(full), CLEAN),
+    )
+
+
+@lean
+def mix(
+    tanks: Tanks,
+    tank: int,
+    queues: Queues,
+    queue: int,
+    terms: Terms,
+    row: int,
+    entering: float,
+    leaving: float,
+) -> None:
+    """Close the tank's rows for one step. The terms of its inflow have been added."""
+    close_row(terms, row + INFLOW, entering, CLEAN)
+    if tanks.model[tank] == _FIFO or tanks.model[tank] == _LIFO:
+        _plug_flow(tanks.model[tank], queues, queue, terms, row, entering, leaving)
+        close_row(terms, row + STAGNANT_ZONE, 0.0, CLEAN)
+    else:
+        _zones(tanks, tank, terms, row, entering, entering - leaving)
+    close_row(terms, row + OUTLET, 0.0, row + CONTENT)
+    tanks.last_row[tank] = row
+
+
+@lean
+def _zones(tanks: Tanks, tank: int, terms: Terms, row: int, entering: float, gain: float) -> None:
+    last = tanks.last_row[tank]
+    was_mixed = CLEAN if last == CLEAN else last + CONTENT
+    was_stagnant = CLEAN if last == CLEAN else last + STAGNANT_ZONE
+    mixed, stagnant = tanks.volume[tank, 0], tanks.volume[tank, 1]
+    spilt, returned = max(mixed + gain - tanks.room[tank, 0], 0.0), min(stagnant, max(-gain, 0.0))
+    add_term(terms, was_mixed, mixed)
+    add_term(terms, row + INFLOW, entering)
+    add_term(terms, was_stagnant, returned)
+    close_row(terms, row + CONTENT, mixed + entering + returned, was_mixed)
+    add_term(terms, was_stagnant, stagnant)
+    add_term(terms, row + CONTENT, spilt)
+    close_row(terms, row + STAGNANT_ZONE, stagnant + spilt, CLEAN)
+    tanks.volume[tank, 0] = max(mixed + gain - spilt + returned, 0.0)
+    tanks.volume[tank, 1] = min(stagnant + spilt - returned, tanks.room[tank, 1])
+
+
+@lean
+def _plug_flow(
+    model: int, queues: Queues, queue: int, terms: Terms, row: int, entering: float, leaving: float
+) -> None:
+    """Water enters at side 0. In a last-in-first-out tank, what leaves in the same step is never stored."""
+    side = 1 if model == _FIFO else 0
+    passing = 0.0 if model == _FIFO else min(entering, leaving)
+    if entering > passing:
+        pour(queues, queue, 0, entering - passing, row + INFLOW)
+    add_term(terms, row + INFLOW, passing)
+    drawn = draw(queues, queue, side, leaving - passing, terms, True)
+    close_row(terms, row + CONTENT, passing + drawn, queues.row[queues.end[queue, side]])

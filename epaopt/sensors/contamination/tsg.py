@@ -1,0 +1,69 @@
+"""The .tsg files of TEVA-SPOT and WST. A row is: nodes, source type, strength, start and stop in seconds."""
+
+import math
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from epaopt.errors import InputError, at
+from epaopt.files import read_text, split_lines
+from epaopt.network.codes import Source
+from epaopt.network.units import clock_time
+from epaopt.sensors.contamination.events import Events, check_count, padded
+from epaopt.sensors.study import Study
+from epaopt.sidecar.quantities import plain_number
+from epaopt.sidecar.selectors import Scope
+
+_FORM = "a row is: nodes, a type (MASS, CONCEN, FLOWPACED or SETPOINT), strength, start and stop in seconds"
+_MOST_MISTAKES = 20
+
+
+def read_tsg(path: Path, study: Study, horizon: int) -> Events:
+    node_sets: list[list[int]] = []
+    injections: list[tuple[int, int, int, float]] = []
+    mistakes: list[str] = []
+    for line, text in enumerate(split_lines(read_text(path)), 1):
+        if not (words := text.partition(";")[0].split()) or words[0].startswith("#"):
+            continue
+        try:
+            places, injection = _row(words, study, horizon)
+        except ValueError as error:
+            mistakes.append(at(path, line, str(error)))
+            if len(mistakes) == _MOST_MISTAKES:
+                break
+            continue
+        check_count(study, len(node_sets) + math.prod(map(len, places)))
+        distinct = dict.fromkeys(
+            tuple(sorted(nodes)) for nodes in product(*places) if len(set(nodes)) == len(nodes)
+        )
+        node_sets += map(list, distinct)
+        injections += [injection] * len(distinct)
+    if mistakes or not node_sets:
+        raise InputError("\n".join(mistakes) or at(path, None, f"there are no events in it; {_FORM}"))
+    return Events(padded(node_sets), *map(np.array, zip(*injections, strict=True)))
+
+
+def _row(words: list[str], study: Study, horizon: int) -> tuple[list[list[int]], tuple[int, int, int, float]]:
+    """The choices for each of the nodes that are injected at once, and the injection."""
+    if len(words) < 5 or words[-4].upper() not in Source.__members__:
+        raise ValueError(_FORM)
+    strength, start, stop = map(plain_number, words[-3:])
+    if strength <= 0 or not 0 <= round(start) < round(stop):
+        raise ValueError("the strength must be above 0, and the stop later than the start")
+    if start >= horizon:
+        raise ValueError(f"this event starts after the simulation ends at {clock_time(horizon)}")
+    network = study.network
+    groups = {"ALL": network.is_junction, "NZD": network.has_demand}
+    places = [
+        sorted(np.flatnonzero(groups[word.upper()]).tolist(), key=network.node_ids.__getitem__)
+        if word.upper() in groups and word not in network.node_index
+        else [Scope("node", network).find(word)]
+        for word in words[:-4]
+    ]
+    return places, (
+        round(start),
+        round(min(stop, horizon + 1)) - round(start),
+        Source[words[-4].upper()],
+        strength,
+    )

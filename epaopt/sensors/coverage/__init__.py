@@ -1,0 +1,1 @@
+"""Demand coverage: the share of the demand whose water a monitoring station can vouch for."""

@@ -1,0 +1,68 @@
+"""Coverage as an impact table: a node's demand in a period is an event, which the stations that cover it detect."""
+
+import numpy as np
+
+from epaopt.arrays import Ints
+from epaopt.job import Job
+from epaopt.sensors.coverage.fractions import downstream, mixing
+from epaopt.sensors.flows import Flows
+from epaopt.sensors.impacts.scorer import ImpactScorer
+from epaopt.sensors.impacts.shrinking import random_keys
+from epaopt.sensors.impacts.table import Entries, gathered
+from epaopt.sensors.memory import check_fits
+from epaopt.sensors.study import Study
+
+_BYTES_PER_ENTRY = 12
+
+
+def coverage_scorer(study: Study, flows: Flows, water_fraction: float, job: Job) -> ImpactScorer:
+    """Periods in which the same stations cover a node make one event."""
+    nodes, periods = len(study.network.node_ids), len(flows.times)
+    keys = random_keys(2 * nodes)
+
+    def covering(period: int) -> tuple[Ints, Ints, Ints, Ints]:
+        consumers = np.flatnonzero(flows.demand[period] > 0)
+        mix = mixing(study.network, study.graph, flows, period)
+        counts, stations, _ = downstream(mix, consumers, water_fraction)
+        running = np.r_[0, np.cumsum(keys[stations])][np.r_[0, np.cumsum(counts)]]
+        return consumers, counts, stations, np.diff(running) + keys[nodes + consumers]
+
+    known: dict[int, int] = {}
+    parts, sources, events, demands = [], [], [], []
+    for period, (consumers, counts, stations, marks) in enumerate(
+        job.workers.map(covering, zip(range(periods)))
+    ):
+        job.check_interrupt()
+        job.progress.advance((period + 1) / periods)
+        before = len(known)
+        events.append(
+            np.array([known.setdefault(mark, len(known)) for mark in marks.tolist()], dtype=np.int32)
+        )
+        demands.append(flows.weight[period] * flows.demand[period, consumers])
+        is_new = events[-1] >= before
+        sources.append(consumers[is_new])
+        stations = stations[np.repeat(is_new, counts)]
+        parts.append(
+            Entries(
+                stations,
+                np.repeat(events[-1][is_new], counts[is_new]),
+                np.empty((0, len(stations)), np.float32),
+            )
+        )
+        needed = _BYTES_PER_ENTRY * sum(len(part.site) for part in parts)
+        check_fits(study, needed, "the water fractions", "take fewer periods with snapshot_every", "model")
+    if not known:
+        raise study.mistake("the network has no demand to cover", "model")
+    weights = np.bincount(np.concatenate(events), np.concatenate(demands))
+    (table,) = gathered(parts, np.ones((1, len(known)), np.float32), nodes)
+    return ImpactScorer(
+        {"coverage": table}, weights / weights.sum(), np.concatenate(sources)[:, None], share="coverage"
+    )
+
+
+def unseen_dead_ends(study: Study, flows: Flows) -> Ints:
+    """Junctions through which no water ever flows. They weigh nothing, however stale their water is."""
+    network = study.network
+    flowing = np.zeros(len(network.node_ids), dtype=bool)
+    flowing[network.ends[flows.direction.any(axis=0)]] = True
+    return np.flatnonzero(network.is_junction & ~flowing & ~flows.demand.any(axis=0))

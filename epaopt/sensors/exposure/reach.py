@@ -1,0 +1,207 @@
+"""Who an attack reaches in one flow pattern, and how many people a sensor on each link would spare.
+
+A sensor spares those whom the contaminant can reach only through its link: a branch of the attacked node's
+dominator tree. Dead-end branches are folded into their roots first, and an attack on a node with one way
+out is counted with the node that it leads to, so few trees are built and they are small.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epaopt.arrays import Bools, Floats, Ints
+from epaopt.compiling import inlined, kernel, lean
+from epaopt.sensors.graph import Directed
+
+
+class Pattern(NamedTuple):
+    """Nodes are known by their position in the flow order."""
+
+    arcs: Directed
+    attack: Floats  # the probability of this pattern and an attack there
+    people: Floats  # as shares
+    on_cycle: Bools
+
+
+class _Core(NamedTuple):
+    """The open arcs that remain once the dead-end branches are folded away."""
+
+    first: Ints
+    head: Ints
+    link: Ints
+    people: Floats
+
+
+class _Tree(NamedTuple):
+    """By node, for one attack."""
+
+    visit: Ints  # the attacked node, once it is reached
+    rank: Ints  # in `order`
+    order: Ints  # each node after all that it leads to, unless through a cycle
+    stack: Ints
+    next_arc: Ints
+    dominator: Ints
+    only_link: Ints  # the one link by which it is reached, or -1
+    below: Floats
+
+
+@kernel
+def exposure(pattern: Pattern, has_sensor: Bools, spared: Floats) -> tuple[float, int]:
+    """The expected share of the people exposed, and the work that it took. Adds to `spared`, unless it is empty."""
+    nodes = len(pattern.people)
+    core, folded, root, root_link = _fold(pattern, has_sensor)
+    carried, passing = _pass_on(pattern, core)
+    risk, reached, work = np.zeros(nodes), core.people.copy(), nodes
+    whole = np.full((7, nodes), -1, np.int32)
+    tree = _Tree(whole[0], whole[1], whole[2], whole[3], whole[4], whole[5], whole[6], np.zeros(nodes))
+    for node in range(nodes):
+        exits = core.first[node + 1] - core.first[node]
+        if exits == 0 or (exits == 1 and not pattern.on_cycle[node]):
+            risk[node] += carried[node]
+        elif carried[node] > 0:
+            count, has_cycle = _search(core, tree, node)
+            reached[node], work = 0.0, work + count
+            for other in tree.order[:count]:
+                risk[other] += carried[node]
+                reached[node] += core.people[other]
+            if len(spared):
+                _dominate(core, tree, count, has_cycle)
+                _credit(core, tree, count, carried[node], spared)
+    for node in passing[::-1]:
+        beyond = reached[core.head[core.first[node]]]
+        reached[node] += beyond
+        if len(spared):
+            spared[core.link[core.first[node]]] += carried[node] * beyond
+    for node in folded[::-1]:
+        risk[node] += risk[root[node]]
+        if len(spared):
+            spared[root_link[node]] += risk[root[node]] * core.people[node]
+    return float((risk * pattern.people).sum()), work
+
+
+@kernel
+def _fold(pattern: Pattern, has_sensor: Bools) -> tuple[_Core, Ints, Ints, Ints]:
+    """The core; the folded nodes, outermost first; and by node, the node and the link that it hangs from."""
+    arcs, nodes, people = pattern.arcs, len(pattern.people), pattern.people.copy()
+    whole = np.zeros((5, nodes), np.int32)
+    entries, exits, root, root_link, folded, count = whole[0], whole[1], whole[2], whole[3], whole[4], 0
+    for node in range(nodes):
+        for arc in range(arcs.first[node], arcs.first[node + 1]):
+            if not has_sensor[arcs.link[arc]]:
+                exits[node] += 1
+                entries[arcs.head[arc]] += 1
+                root[arcs.head[arc]], root_link[arcs.head[arc]] = node, arcs.link[arc]
+    for node in range(nodes - 1, -1, -1):
+        if exits[node] == 0 and entries[node] == 1:
+            folded[count], entries[node] = node, -1
+            count += 1
+            people[root[node]] += people[node]
+            exits[root[node]] -= 1
+    core = _Core(np.zeros(nodes + 1, np.int32), np.empty_like(arcs.head), np.empty_like(arcs.link), people)
+    for node in range(nodes):
+        size = core.first[node]
+        for arc in range(arcs.first[node], arcs.first[node + 1]):
+            if not has_sensor[arcs.link[arc]] and entries[arcs.head[arc]] > 0:
+                core.head[size], core.link[size] = arcs.head[arc], arcs.link[arc]
+                size += 1
+        core.first[node + 1] = size
+    return core, folded[:count], root, root_link
+
+
+@kernel
+def _pass_on(pattern: Pattern, core: _Core) -> tuple[Floats, Ints]:
+    """By node, its own attacks and those passed on to it; and the nodes that pass theirs on, upstream first."""
+    carried, passes = pattern.attack.copy(), (core.first[1:] - core.first[:-1] == 1) & ~pattern.on_cycle
+    waiting, passing, count = np.zeros(len(carried), np.int32), np.empty(len(carried), np.int32), 0
+    for node in range(len(carried)):
+        if passes[node]:
+            waiting[core.head[core.first[node]]] += 1
+    for node in range(len(carried)):
+        while passes[node] and waiting[node] == 0:
+            passing[count], passes[node], onward = node, False, core.head[core.first[node]]
+            count += 1
+            carried[onward] += carried[node]
+            waiting[onward] -= 1
+            node = onward
+    return carried, passing[:count]
+
+
+@lean
+def _search(core: _Core, tree: _Tree, source: int) -> tuple[int, bool]:
+    """Depth first. Returns the number of nodes reached, and whether they have a cycle."""
+    depth, count, has_cycle = 0, 0, False
+    tree.stack[0], tree.visit[source], tree.rank[source], tree.next_arc[source] = (
+        source,
+        source,
+        -1,
+        core.first[source],
+    )
+    while depth >= 0:
+        node = tree.stack[depth]
+        if tree.next_arc[node] == core.first[node + 1]:
+            tree.order[count], tree.rank[node], tree.dominator[node] = node, count, -1
+            count, depth = count + 1, depth - 1
+            continue
+        head = core.head[tree.next_arc[node]]
+        tree.next_arc[node] += 1
+        if tree.visit[head] != source:
+            depth += 1
+            tree.stack[depth], tree.visit[head], tree.rank[head], tree.next_arc[head] = (
+                head,
+                source,
+                -1,
+                core.first[head],
+            )
+        else:
+            has_cycle |= tree.rank[head] < 0
+    return count, has_cycle
+
+
+@lean
+def _dominate(core: _Core, tree: _Tree, count: int, has_cycle: bool) -> None:
+    """After Cooper, Harvey and Kennedy. Without a cycle, one pass is enough."""
+    changed, is_first_pass = True, True
+    while changed:
+        changed = False
+        for place in range(count - 1, -1, -1):
+            node = tree.order[place]
+            for arc in range(core.first[node], core.first[node + 1]):
+                head = core.head[arc]
+                if tree.rank[head] == count - 1:
+                    continue
+                if tree.dominator[head] < 0:
+                    tree.dominator[head], tree.only_link[head] = node, core.link[arc]
+                else:
+                    shared = _meet(tree, tree.dominator[head], node)
+                    changed |= has_cycle and (is_first_pass or shared != tree.dominator[head])
+                    tree.dominator[head] = shared
+                    if tree.rank[head] < place and tree.only_link[head] != core.link[arc]:
+                        tree.only_link[head] = -1
+        is_first_pass = False
+    for place in range(
+        count if has_cycle else 0
+    ):  # an arc that leads back is a way in, unless it comes from within
+        node = tree.order[place]
+        for head in core.head[core.first[node] : core.first[node + 1]]:
+            if tree.rank[head] > place and _meet(tree, head, node) != head:
+                tree.only_link[head] = -1
+
+
+@inlined
+def _meet(tree: _Tree, one: int, other: int) -> int:
+    while one != other:
+        if tree.rank[one] < tree.rank[other]:
+            one = tree.dominator[one]
+        else:
+            other = tree.dominator[other]
+    return one
+
+
+@lean
+def _credit(core: _Core, tree: _Tree, count: int, attack: float, spared: Floats) -> None:
+    for node in tree.order[: count - 1]:
+        people, tree.below[node] = tree.below[node] + core.people[node], 0.0
+        tree.below[tree.dominator[node]] += people
+        if tree.only_link[node] >= 0:
+            spared[tree.only_link[node]] += attack * people
+    tree.below[tree.order[count - 1]] = 0.0

@@ -1,0 +1,122 @@
+"""The exposure of a layout, over all flow patterns."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+from epaopt.arrays import Bools, Floats, Ints
+from epaopt.compiling import kernel, lean
+from epaopt.sensors.exposure.reach import Pattern, exposure
+from epaopt.sensors.flows import Flows, by_node
+from epaopt.sensors.graph import Directed, directed
+from epaopt.sensors.placement.scorer import Scorer
+from epaopt.sensors.study import Study
+
+
+class Patterns(NamedTuple):
+    """The fields of `Pattern`, with a row for each. Rows of arcs are filled up to the number of links."""
+
+    node: Ints
+    position: Ints
+    first: Ints
+    head: Ints
+    link: Ints
+    attack: Floats
+    people: Floats
+    on_cycle: Bools
+
+
+@lean
+def pattern_at(patterns: Patterns, row: int) -> Pattern:
+    arcs = Directed(
+        patterns.node[row],
+        patterns.position[row],
+        patterns.first[row],
+        patterns.head[row],
+        patterns.link[row],
+    )
+    return Pattern(arcs, patterns.attack[row], patterns.people[row], patterns.on_cycle[row])
+
+
+def exposure_scorer(study: Study, flows: Flows) -> "ExposureScorer":
+    network, settings = study.network, study.settings
+    people = by_node(settings.population, network.is_junction * 1.0, flows)
+    attack = by_node(settings.events.weights, np.ones(len(people)), flows)
+    if settings.events.nodes:
+        attack = attack * np.isin(np.arange(len(attack)), settings.events.nodes)
+    if not people.any():
+        raise study.mistake("the network has no demand to tell where people live; try uniform", "population")
+    if not attack.any():
+        raise study.mistake("none of these nodes has a weight above 0", "events")
+    directions, merged = np.unique(flows.direction, axis=0, return_inverse=True)
+    rows = []
+    for direction, weight in zip(directions, np.bincount(merged.ravel(), flows.weight), strict=True):
+        arcs = directed(study.graph, direction)
+        part = connected_components(_matrix(arcs), connection="strong")[1]
+        head, link = (np.pad(column, (0, len(direction) - len(column))) for column in (arcs.head, arcs.link))
+        shares = weight * attack[arcs.node] / attack.sum(), people[arcs.node] / people.sum()
+        rows.append((*arcs[:3], head, link, *shares, np.bincount(part)[part] > 1))
+    return ExposureScorer(Patterns(*map(np.array, zip(*rows, strict=True))))
+
+
+class ExposureScorer(Scorer):
+    block = 1
+
+    def __init__(self, patterns: Patterns) -> None:
+        self.names, self.patterns = ["exposure"], patterns
+        self.links = patterns.link.shape[1]
+        self._work = _total(patterns, np.zeros(self.links, dtype=bool), np.empty(0))[1]
+
+    def score(self, names: Sequence[str], layout: Ints) -> Floats:
+        return np.array([_total(self.patterns, self._flags(layout), np.empty(0))[0]])
+
+    def changes(self, names: Sequence[str], layout: Ints, leaving: Ints, sites: Ints) -> Floats:
+        values = np.empty((len(leaving), len(sites), 1))
+        for row, site in zip(values, leaving, strict=True):
+            spared = np.zeros(self.links)
+            row[:, 0] = _total(self.patterns, self._flags(layout[layout != site]), spared)[0] - spared[sites]
+        return values
+
+    def scan_seconds(self, names: Sequence[str]) -> float:
+        return 2e-4 + 2e-8 * self._work
+
+    def describe(self, layout: Ints) -> list[tuple[float, Ints]]:
+        """A sensor's share is the exposure that its loss would add, and it shields all that lies downstream."""
+        value, shielded = (
+            self.score(self.names, layout)[0],
+            np.zeros((len(layout), self.patterns.node.shape[1]), bool),
+        )
+        for row in range(len(self.patterns.node)):
+            arcs = Directed(*(column[row] for column in self.patterns[:5]))
+            matrix = _matrix(arcs)
+            for arc in np.flatnonzero(np.isin(arcs.link[: arcs.first[-1]], layout)):
+                reached = breadth_first_order(matrix, arcs.head[arc], return_predecessors=False)
+                shielded[np.searchsorted(layout, arcs.link[arc]), arcs.node[reached]] = True
+        return [
+            (float(self.score(self.names, layout[layout != site])[0] - value), np.flatnonzero(nodes))
+            for site, nodes in zip(layout, shielded, strict=True)
+        ]
+
+    def _flags(self, layout: Ints) -> Bools:
+        flags = np.zeros(self.links, dtype=bool)
+        flags[layout] = True
+        return flags
+
+
+def _matrix(arcs: Directed) -> "csr_array[np.float64]":
+    count, nodes = arcs.first[-1], len(arcs.node)
+    matrix = csr_array((np.ones(count), arcs.head[:count], arcs.first), shape=(nodes, nodes), copy=True)
+    matrix.sum_duplicates()  # parallel pipes
+    return matrix
+
+
+@kernel
+def _total(patterns: Patterns, has_sensor: Bools, spared: Floats) -> tuple[float, int]:
+    total, work = 0.0, 0
+    for row in range(len(patterns.node)):
+        share, steps = exposure(pattern_at(patterns, row), has_sensor, spared)
+        total, work = total + share, work + steps
+    return total, work

@@ -1,0 +1,1 @@
+"""Tables of what each event costs if each site is the one to detect it, and the exact methods on them."""

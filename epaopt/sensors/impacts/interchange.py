@@ -1,0 +1,67 @@
+"""Every swap of one sensor, scored in a single pass over a table (Whitaker's fast interchange).
+
+An event notices the loss of a sensor only if that was the first to detect it, and then falls back on the
+second. So the two best impacts of each event are all that has to be known about a layout.
+"""
+
+import numpy as np
+
+from epaopt.arrays import Floats, Ints
+from epaopt.compiling import kernel
+from epaopt.sensors.impacts.table import Table, impact_at
+
+
+@kernel
+def totals(table: Table, weights: Floats, best: Floats) -> tuple[float, float, float]:
+    """The weighted impact of the detected events and of the missed ones, and the weight of the detected."""
+    of_detected = of_missed = detected = 0.0
+    for event in range(len(best)):
+        is_detected = best[event] < np.inf
+        of_detected += weights[event] * (best[event] if is_detected else 0.0)
+        of_missed += weights[event] * (0.0 if is_detected else table.missed[event])
+        detected += weights[event] if is_detected else 0.0
+    return of_detected, of_missed, detected
+
+
+@kernel
+def swapped_excess(
+    table: Table, weights: Floats, charged: bool, threshold: float, layout: Ints, leaving: Ints, sites: Ints
+) -> Floats:
+    """By leaving sensor and site, the weighted sum of impacts above a threshold. Missed events may be `charged`."""
+    events, nobody = len(weights), len(leaving)
+    two_best, owner = np.full((events, 2), np.inf), np.full(events, nobody, np.int32)
+    for site in layout:
+        row = nobody
+        for candidate in range(len(leaving)):
+            row = candidate if leaving[candidate] == site else row
+        for entry in range(table.first[site], table.first[site + 1]):
+            event, impact = table.event[entry], impact_at(table, entry)
+            if impact < two_best[event, 0]:
+                two_best[event, 0], two_best[event, 1], owner[event] = impact, two_best[event, 0], row
+            elif impact < two_best[event, 1]:
+                two_best[event, 1] = impact
+    excess, total, loss = np.empty((events, 2)), 0.0, np.zeros(nobody + 1)
+    for event in range(events):
+        if owner[event] == nobody:
+            two_best[event, 1] = two_best[event, 0]
+        for rank in range(2):
+            impact = (
+                two_best[event, rank] if two_best[event, rank] < np.inf else table.missed[event] * charged
+            )
+            excess[event, rank] = weights[event] * max(impact - threshold, 0.0)
+        total += excess[event, 0]
+        loss[owner[event]] += excess[event, 1] - excess[event, 0]
+    sums, regained = np.empty((nobody, len(sites))), np.empty(nobody + 1)
+    for column in range(len(sites)):
+        change = 0.0
+        regained[:] = 0
+        for entry in range(table.first[sites[column]], table.first[sites[column] + 1]):
+            event, impact = table.event[entry], impact_at(table, entry)
+            if impact < two_best[event, 1]:
+                new = weights[event] * max(impact - threshold, 0.0)
+                for_all = new - excess[event, 0] if impact < two_best[event, 0] else 0.0
+                change += for_all
+                regained[owner[event]] += new - excess[event, 1] - for_all
+        for row in range(nobody):
+            sums[row, column] = total + change + loss[row] + regained[row]
+    return sums

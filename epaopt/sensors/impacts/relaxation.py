@@ -1,0 +1,92 @@
+"""A bound on the mean impact by Lagrangian relaxation. It needs no more memory than the table has.
+
+Each event offers a price for its detection. A site earns what it undercuts those prices by, and no layout
+can save more than the best-earning sites do.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epaopt.arrays import Floats, Ints
+from epaopt.compiling import kernel
+from epaopt.search.stopping import Deadline
+from epaopt.sensors.impacts.table import Table, impact_at, least
+from epaopt.sensors.placement.rules import Rules
+
+_WORK = 6e9  # entries visited
+_MOST_ROUNDS, _LEAST_ROUNDS = 1000, 60
+
+
+class Relaxation(NamedTuple):
+    bound: float
+    with_site: Floats  # for each free site, the bound on the layouts that use it
+
+
+def relax(
+    table: Table, weights: Floats, rules: Rules, layout: Ints, known: float, deadline: Deadline
+) -> Relaxation:
+    """`known` is the mean impact of `layout`, from which the prices start."""
+    ceiling = np.minimum(least(table, rules.fixed), table.missed)
+    prices = (np.minimum(least(table, layout), ceiling) + ceiling * 0.05) / 1.05
+    best, centre = Relaxation(0.0, np.zeros(len(rules.free))), prices
+    highest, step, direction, failures = -np.inf, 1.0, None, 0
+    for _ in range(int(np.clip(_WORK / max(len(table.event), 1), _LEAST_ROUNDS, _MOST_ROUNDS))):
+        earnings = _earnings(table, weights, prices, rules.free)
+        saving, taken, regret = min(_knapsacks(earnings, rules), key=lambda answer: answer[0])
+        bound = float((weights * prices).sum()) - saving
+        best = Relaxation(max(bound, best.bound), np.maximum(best.with_site, bound + regret))
+        slope = 1 - _undercut(table, prices, rules.free[taken > 0], taken[taken > 0])
+        direction = slope if direction is None else 0.85 * direction + 0.15 * slope  # the volume algorithm
+        if bound > highest:
+            highest, centre, step, failures = bound, prices, min(1.3 * step, 4.0), 0
+        elif (failures := failures + 1) % 6 == 0:
+            step *= 0.6
+        move = np.where((centre >= ceiling) & (direction > 0), 0, direction) * ceiling
+        length = float((weights * move * direction).sum())
+        if best.bound >= known * (1 - 1e-10) or length <= 0 or step < 1e-4 or deadline.passed():
+            break
+        prices = np.clip(centre + step * (known - highest) / length * move, 0, ceiling)
+    return best
+
+
+def _knapsacks(earnings: Floats, rules: Rules) -> list[tuple[float, Floats, Floats]]:
+    """Under the count and under the budget: the most that can be earned, with what, and each site's regret."""
+    limits = []
+    if rules.count is not None:
+        limits.append((np.ones(len(earnings)), float(rules.count - len(rules.fixed))))
+    if rules.budget is not None:
+        limits.append((np.maximum(rules.cost[rules.free], 1e-100), rules.spare_money(rules.fixed)))
+    answers = []
+    for cost, room in limits:
+        order = np.argsort(-earnings / cost)
+        taken = np.empty(len(order))
+        taken[order] = np.clip((room - np.cumsum(cost[order])) / cost[order] + 1, 0, 1)
+        rate = (earnings / cost)[taken < 1].max(initial=0)
+        surplus = earnings - rate * cost
+        answers.append((float(rate * room + np.maximum(surplus, 0).sum()), taken, np.maximum(-surplus, 0)))
+    return answers
+
+
+@kernel
+def _earnings(table: Table, weights: Floats, prices: Floats, sites: Ints) -> Floats:
+    earnings = np.empty(len(sites))
+    for place, site in enumerate(sites):
+        total = 0.0
+        for entry in range(table.first[site], table.first[site + 1]):
+            total += weights[table.event[entry]] * max(
+                prices[table.event[entry]] - impact_at(table, entry), 0.0
+            )
+        earnings[place] = total
+    return earnings
+
+
+@kernel
+def _undercut(table: Table, prices: Floats, sites: Ints, taken: Floats) -> Floats:
+    """For each event, how many of the sites are below its price."""
+    count = np.zeros(len(prices))
+    for place, site in enumerate(sites):
+        for entry in range(table.first[site], table.first[site + 1]):
+            if impact_at(table, entry) < prices[table.event[entry]]:
+                count[table.event[entry]] += taken[place]
+    return count

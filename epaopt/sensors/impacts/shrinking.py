@@ -1,0 +1,111 @@
+"""Making a table small enough for HiGHS: dominated sites are dropped, and events share what they have in common."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array, vstack
+
+from epaopt.arrays import Bools, Floats, Ints
+from epaopt.compiling import kernel, lean
+from epaopt.sensors.impacts.table import Table
+
+
+class Levels(NamedTuple):
+    """An event's impact climbs a step for each of its levels at which there is no sensor.
+
+    A level is the set of sites that detect an event at or below some impact. Events that reach the same
+    sites in the same order share their levels, and equal events merge altogether.
+    """
+
+    lowest: Floats  # by event
+    steps: Any  # event, level
+    parent: Ints  # by level, a smaller one; -1 if there is none
+    added: Any  # level, site: the sites that it has beyond its parent's
+
+
+def random_keys(count: int) -> Ints:
+    """The sum of its members' keys tells a set from all others, but for a chance of one in 10^19."""
+    return np.random.default_rng(count).integers(-(2**63), 2**63 - 1, count)
+
+
+def levels_of(table: Table) -> Levels:
+    sites, events = len(table.first) - 1, len(table.missed)
+    order = np.lexsort((table.impacts, table.event))
+    site, event, impact = table.site[order], table.event[order], table.impacts[order].astype(float)
+    opens_event = np.diff(event, prepend=-1) != 0
+    opens_level = opens_event | (np.diff(impact, prepend=-1) != 0)
+    begin = np.flatnonzero(opens_level)
+    end = np.r_[begin, len(site)][1:]
+    running = np.r_[0, np.cumsum(random_keys(sites)[site])]
+    event_begin = np.flatnonzero(opens_event)[np.cumsum(opens_event)[begin] - 1]
+    _, example, level = np.unique(running[end] - running[event_begin], return_index=True, return_inverse=True)
+
+    is_last = np.r_[opens_event, True][end]
+    rise = np.where(is_last, table.missed[event[begin]], np.r_[impact, 0][end]) - impact[begin]
+    lowest = table.missed.astype(float)
+    lowest[event[opens_event]] = impact[opens_event]
+    membership = csr_array((np.ones(len(site)), site, np.r_[begin, len(site)]), shape=(len(begin), sites))
+    return Levels(
+        lowest,
+        csr_array((rise, (event[begin], level)), shape=(events, len(example))),
+        np.where(opens_event[begin[example]], -1, level[example - 1]),
+        membership[example],
+    )
+
+
+def dominated(tables: Sequence[Table], cost: Floats, kept: Bools) -> Bools:
+    """The sites for which another, no dearer, does as well on every event of every table."""
+    shape = len(tables[0].missed), len(cost)
+    savings = vstack(
+        [
+            csc_array((table.missed[table.event] - table.impacts, table.event, table.first), shape)
+            for table in tables
+        ],
+        format="csc",
+        dtype=float,
+    )
+    savings.eliminate_zeros()
+    savings.sort_indices()
+    by_event = savings.tocsr()
+    columns = Table(savings.indptr.astype(np.int64), savings.indices.astype(np.int32), savings.data, cost)
+    return _dominated(
+        columns, by_event.indptr.astype(np.int64), by_event.indices.astype(np.int32), cost, kept
+    )
+
+
+@kernel
+def _dominated(savings: Table, event_first: Ints, event_sites: Ints, cost: Floats, kept: Bools) -> Bools:
+    dropped, crowd = np.zeros(len(cost), np.bool_), np.diff(event_first)
+    for site in np.flatnonzero(~kept):
+        own = savings.event[savings.first[site] : savings.first[site + 1]]
+        dropped[site] = len(own) == 0
+        if len(own):
+            rarest = own[crowd[own].argmin()]
+            for rival in event_sites[event_first[rarest] : event_first[rarest + 1]]:
+                if (
+                    rival != site
+                    and not dropped[rival]
+                    and cost[rival] <= cost[site]
+                    and _covers(savings, rival, site)
+                ):
+                    dropped[site] = True
+                    break
+    return dropped
+
+
+@lean
+def _covers(savings: Table, rival: int, site: int) -> bool:
+    theirs, end = savings.first[rival], savings.first[rival + 1]
+    if end - theirs < savings.first[site + 1] - savings.first[site]:
+        return False
+    for ours in range(savings.first[site], savings.first[site + 1]):
+        while theirs < end and savings.event[theirs] < savings.event[ours]:
+            theirs += 1
+        if (
+            theirs == end
+            or savings.event[theirs] != savings.event[ours]
+            or savings.impact[theirs] < savings.impact[ours]
+        ):
+            return False
+    return True

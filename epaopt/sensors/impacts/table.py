@@ -1,0 +1,107 @@
+"""Impact tables: what each event has cost by the time that each site detects it. Most sites never do."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epaopt.arrays import Floats, Ints
+from epaopt.compiling import inlined, kernel, lean
+
+
+class Table(NamedTuple):
+    """Entries are in order of site, then of event. The tables of a study share `first` and `event`."""
+
+    first: Ints  # by site
+    event: Ints
+    impact: Floats  # empty if all are 0
+    missed: Floats  # by event, when no sensor detects it
+
+    def hit_or_miss(self) -> "Table":
+        """An event costs 1 if it is missed, and nothing otherwise."""
+        return Table(self.first, self.event, self.impact[:0], np.ones_like(self.missed))
+
+    @property
+    def site(self) -> Ints:
+        return np.repeat(np.arange(len(self.first) - 1, dtype=np.int32), np.diff(self.first))
+
+    @property
+    def impacts(self) -> Floats:
+        return self.impact if len(self.impact) else np.zeros(len(self.event), self.missed.dtype)
+
+    def entries_of(self, sites: Ints) -> Ints:
+        counts = np.diff(self.first)[sites]
+        return np.repeat(self.first[sites] - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+
+    def only(self, sites: Ints) -> "Table":
+        """A table whose sites are these, counted from 0."""
+        entries, first = self.entries_of(sites), np.r_[0, np.cumsum(np.diff(self.first)[sites])]
+        return Table(
+            first, self.event[entries], self.impact[entries] if len(self.impact) else self.impact, self.missed
+        )
+
+    def exceeding(self, threshold: float) -> "Table":
+        """An event costs 1 if its impact is above the threshold."""
+        kept = (self.impacts <= threshold) & (self.missed[self.event] > threshold)
+        first = np.r_[0, np.cumsum(kept)][self.first]
+        return Table(
+            first, self.event[kept], self.impact[:0], (self.missed > threshold).astype(self.missed.dtype)
+        )
+
+
+class Entries(NamedTuple):
+    """A part of the tables, with each site's events in order."""
+
+    site: Ints
+    event: Ints
+    impacts: Floats  # table, entry
+
+
+@inlined
+def impact_at(table: Table, entry: int) -> float:
+    return float(table.impact[entry]) if len(table.impact) else 0.0
+
+
+def gathered(parts: list[Entries], missed: Floats, sites: int) -> list[Table]:
+    """A table for each row of `missed`. The list is emptied on the way, so nothing is held twice for long."""
+    counts = np.zeros(sites, np.int64)
+    for part in parts:
+        counts += np.bincount(part.site, minlength=sites)
+    first = np.r_[0, np.cumsum(counts)]
+    event, impacts = np.empty(first[-1], np.int32), np.empty((len(parts[0].impacts), first[-1]), missed.dtype)
+    filled = first[:-1].copy()
+    parts.reverse()
+    while parts:
+        _scatter(Entries(*map(np.ascontiguousarray, parts.pop())), filled, event, impacts)
+    rows = impacts if len(impacts) else np.empty((len(missed), 0), missed.dtype)
+    return [
+        Table(first, event, row, np.ascontiguousarray(last)) for row, last in zip(rows, missed, strict=True)
+    ]
+
+
+def by_site(table: Table, events: Ints) -> Floats:
+    """For a few events, the impact at every site; infinite where it is not detected."""
+    dense = np.full((len(events), len(table.first) - 1), np.inf)
+    for row, event in zip(dense, events, strict=True):
+        entries = np.flatnonzero(table.event == event)
+        row[np.searchsorted(table.first, entries, side="right") - 1] = table.impact[entries]
+    return dense
+
+
+@kernel
+def least(table: Table, layout: Ints) -> Floats:
+    """For each event, its impact with these sensors; infinite if they miss it."""
+    best = np.full(len(table.missed), np.inf)
+    for site in layout:
+        for entry in range(table.first[site], table.first[site + 1]):
+            best[table.event[entry]] = min(best[table.event[entry]], impact_at(table, entry))
+    return best
+
+
+@lean
+def _scatter(part: Entries, filled: Ints, event: Ints, impacts: Floats) -> None:
+    for entry in range(len(part.site)):
+        place = filled[part.site[entry]]
+        filled[part.site[entry]] += 1
+        event[place] = part.event[entry]
+        for table in range(len(impacts)):
+            impacts[table, place] = part.impacts[table, entry]

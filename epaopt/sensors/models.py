@@ -1,0 +1,150 @@
+"""The sensor models, as the task sees them: a scorer, a solver, and what each adds to the result."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from epaopt.arrays import Ints
+from epaopt.job import Job
+from epaopt.results import Layout, SensorResult
+from epaopt.search.stopping import Deadline
+from epaopt.sensors.contamination.model import Contamination
+from epaopt.sensors.coverage.alternatives import alternatives
+from epaopt.sensors.coverage.table import coverage_scorer, unseen_dead_ends
+from epaopt.sensors.exposure.scorer import exposure_scorer
+from epaopt.sensors.exposure.solver import ExposureSolver
+from epaopt.sensors.impacts.exporting import chama_files, wst_files
+from epaopt.sensors.impacts.importing import imported_scorer
+from epaopt.sensors.impacts.scorer import ImpactScorer
+from epaopt.sensors.impacts.solver import ImpactSolver
+from epaopt.sensors.periods import flow_patterns
+from epaopt.sensors.placement.scorer import Scorer, Solver
+from epaopt.sensors.placement.searching import Found, Placement
+from epaopt.sensors.scoring import scored
+from epaopt.sensors.study import Study
+from epaopt.sidecar.sensors import MEAN
+
+_HOUR = 3600
+
+
+class Model:
+    scorer: Scorer
+    solver: Solver
+    searches = 1  # that share the time limit
+
+    def __init__(self, study: Study, job: Job) -> None:
+        self.study, self.job = study, job
+        self._patient = study.settings.method == "exact"
+
+    def others(self, found: Found, deadline: Deadline) -> tuple[list[Layout], dict[str, Layout]]:
+        """Layouts that are as good, and the best at each water fraction."""
+        return [], {}
+
+    def checked(self, result: SensorResult, layout: Ints) -> SensorResult:
+        """With what the model can say of how far the scores may be trusted."""
+        return result
+
+    def files(self) -> dict[str, bytes]:
+        return {}
+
+
+class _FromImpacts(Model):
+    scorer: ImpactScorer
+
+    def __init__(self, study: Study, job: Job) -> None:
+        super().__init__(study, job)
+        settings = study.settings
+        self._used = [
+            name for name in dict.fromkeys([*settings.objectives, *settings.require]) if name != "likelihood"
+        ]
+        if settings.undetected == "exclude" and self._used:
+            if self._patient and settings.statistic != MEAN:
+                raise study.mistake("exact can leave missed events out only of a mean; use auto", "method")
+            if not settings.require.get("likelihood"):
+                job.warnings.append(
+                    "Missed events are left out of the scores, which rewards a layout that detects almost nothing. "
+                    "Set a floor, such as require: {likelihood: 0.5}, or use undetected: penalize."
+                )
+        self._simulated = None if settings.impacts else Contamination(study, job)
+        self.scorer = self._simulated.scorer() if self._simulated else imported_scorer(study)
+        self.solver = ImpactSolver(self.scorer, self._patient)
+
+    def checked(self, result: SensorResult, layout: Ints) -> SensorResult:
+        result = replace(result, events=len(self.scorer.weights))
+        if self._simulated is None:
+            return result
+        result = replace(result, agreement=self._simulated.agreement(self.scorer))
+        if self.job.interrupt.is_set() or not len(layout):
+            return result
+        return replace(result, fresh_sample=self._simulated.fresh_sample(layout))
+
+    def files(self) -> dict[str, bytes]:
+        settings, scorer, ids, files = self.study.settings, self.scorer, self.study.network.node_ids, {}
+        names = self._used or scorer.names[:1]
+        if "wst" in settings.export:
+            starts = self._simulated.events.start / 60 if self._simulated else np.zeros(len(scorer.weights))
+            files |= wst_files(scorer, names, ids, starts, settings.response_delay / 60)
+            if np.ptp(scorer.weights) > 0:
+                self.job.warnings.append("WST's files have no place for the events' weights; Chama's have.")
+        return files | (chama_files(scorer, names, ids) if "chama" in settings.export else {})
+
+
+class _Coverage(Model):
+    scorer: ImpactScorer
+
+    def __init__(self, study: Study, job: Job) -> None:
+        super().__init__(study, job)
+        self._fractions = list(dict.fromkeys(study.settings.water_fraction))
+        self._flows, self.searches = flow_patterns(study, job, None), len(self._fractions)
+        job.progress.phase("Working out water fractions")
+        self.scorer = coverage_scorer(study, self._flows, self._fractions[0], job)
+        self.solver = ImpactSolver(self.scorer, self._patient)
+        job.assumptions.append(
+            f"A station covers a node if at least {self._fractions[0]:.0%} of its water passed through that node."
+        )
+
+    def others(self, found: Found, deadline: Deadline) -> tuple[list[Layout], dict[str, Layout]]:
+        assert found.best.best
+        study, chosen = self.study, found.best.best.layout
+        walker = found.best.aside(
+            found.best.rules, deadline.share(0.1 if self.searches > 1 else 1.0)
+        ).walker()
+        equals = alternatives(walker, ImpactSolver(self.scorer, False) if found.best.proven else None, chosen)
+        compared: dict[str, Layout] = {}
+        if self.searches > 1:
+            compared[f"{self._fractions[0]:g}"] = scored(study, self.scorer, chosen)
+        for place, fraction in enumerate(self._fractions[1:], 1):
+            if not self.job.interrupt.is_set():
+                compared[f"{fraction:g}"] = self._best_at(
+                    fraction, deadline.share(1 / (self.searches - place))
+                )
+        return [scored(study, self.scorer, each) for each in equals], compared
+
+    def checked(self, result: SensorResult, layout: Ints) -> SensorResult:
+        ids = self.study.network.node_ids
+        return replace(
+            result, unseen_dead_ends=[ids[node] for node in unseen_dead_ends(self.study, self._flows)]
+        )
+
+    def _best_at(self, fraction: float, deadline: Deadline) -> Layout:
+        scorer = coverage_scorer(self.study, self._flows, fraction, self.job)
+        found = Placement(self.study, scorer, ImpactSolver(scorer, self._patient), self.job).search(
+            deadline, strict=False
+        )
+        assert found.best.best
+        return scored(self.study, scorer, found.best.best.layout)
+
+
+class _Exposure(Model):
+    def __init__(self, study: Study, job: Job) -> None:
+        super().__init__(study, job)
+        self.scorer = scorer = exposure_scorer(study, flow_patterns(study, job, _HOUR))
+        self.solver = ExposureSolver(scorer, self._patient)
+
+
+MODELS: dict[str, Callable[[Study, Job], Model]] = {
+    "contamination": _FromImpacts,
+    "coverage": _Coverage,
+    "exposure": _Exposure,
+}

@@ -1,0 +1,71 @@
+"""What the search needs from a sensor model: scores, and a solver that can prove them the best."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from epaopt.arrays import Floats, Ints
+from epaopt.search.stopping import Deadline
+from epaopt.sensors.placement.goal import Goal, Rated
+from epaopt.sensors.placement.rules import Rules
+
+NOBODY = -1  # in place of the sensor that leaves, when one is only added
+
+
+class Scorer(ABC):
+    """It is only read, so workers can share it."""
+
+    names: list[str]
+    block: int  # how many sensors it pays to try moving in one scan
+
+    @abstractmethod
+    def score(self, names: Sequence[str], layout: Ints) -> Floats:
+        """NaN for a mean over no events."""
+
+    @abstractmethod
+    def changes(self, names: Sequence[str], layout: Ints, leaving: Ints, sites: Ints) -> Floats:
+        """A scan: the scores when each of `leaving` gives way to each of `sites`, by leaving, site and name."""
+
+    @abstractmethod
+    def scan_seconds(self, names: Sequence[str]) -> float:
+        """Estimated from the model's size, so that the effort does not depend on the machine."""
+
+    @abstractmethod
+    def describe(self, layout: Ints) -> list[tuple[float, Ints]]:
+        """For each sensor, its share of the work and the nodes that it looks after."""
+
+    def scans_exactly(self, names: Sequence[str]) -> bool:
+        """If not, a scan may be too pessimistic, and only ranks the moves."""
+        return True
+
+    def gains_shrink(self, name: str) -> bool:
+        """Whether a site's gain can only fall as others are added, so that greedy need not scan them all."""
+        return False
+
+    def tie_breaker(self, name: str) -> str | None:
+        """A second score, for an objective on which most layouts tie."""
+        return None
+
+
+@dataclass(frozen=True)
+class Proof:
+    layout: Ints | None = None  # if the solver found one
+    bound: float = -np.inf  # with less as better; infinite if no layout meets the requirements
+    proven: bool = False
+
+
+class Solver(ABC):
+    """A solver that is not `patient` declines what looks slow, by rules that do not depend on the machine."""
+
+    def __init__(self, patient: bool) -> None:
+        self.patient = patient
+
+    @abstractmethod
+    def best(self, goal: Goal, rules: Rules, start: Rated, deadline: Deadline) -> Proof:
+        """The best layout in the goal's first objective. It may have sensors to spare."""
+
+    @abstractmethod
+    def fewest(self, goal: Goal, rules: Rules, start: Rated, deadline: Deadline) -> Proof:
+        """The smallest layout that meets the requirements. The bound is on its count."""

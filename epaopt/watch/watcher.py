@@ -1,0 +1,224 @@
+"""Deciding what to run. Events from the file system only prompt a look; the files' contents decide."""
+
+import threading
+import time
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from pathlib import Path
+from typing import Any
+
+from epaopt.network.text import EXPORT_ADVICE
+from epaopt.request import Request
+from epaopt.watch.folder import Contents, networks_in
+from epaopt.watch.records import Record, last_failure, last_success, save_failure
+from epaopt.watch.runner import Runner
+
+_BUSY_PAUSE, _IDLE_PAUSE = 0.1, 2.0  # seconds; tables outside the folder send no events
+_CANCEL_WITHIN = 3.0  # seconds, after which the worker is replaced
+_MOST_IDLE_BYTES = 2**30
+
+
+class State(StrEnum):
+    SAVING = "being saved"
+    WAITING = "waiting"
+    RUNNING = "running"
+    DONE = "done"
+    CURRENT = "up to date"
+    FAILED = "failed"
+
+
+@dataclass
+class Entry:
+    request: Request
+    success: Record | None
+    failure: Record | None
+    state: State | None = None
+    detail: str = ""
+    since: float = field(default_factory=time.monotonic)
+
+
+class Board:
+    """Receives a watcher's news and shows none of it."""
+
+    def changed(self, entry: Entry) -> None:
+        """The entry is in a new state."""
+
+    def show(self, entries: list[Entry]) -> None:
+        pass
+
+    def say(self, text: str) -> None:
+        pass
+
+
+@dataclass
+class _Running:
+    entry: Entry
+    record: Record
+    phase: str = ""
+    cancelled_at: float | None = None
+
+
+class Watcher:
+    """`request.network` is the folder; the rest of the request applies to every network in it."""
+
+    def __init__(self, request: Request, recursive: bool, board: Board) -> None:
+        self._request, self._recursive, self._board = request, recursive, board
+        self._contents, self._wake = Contents(), threading.Event()
+        self._touched: list[Path] = [request.network]
+        self._entries: dict[Path, Entry] = {}
+        self._projects: dict[Path, str | None] = {}
+        self._running: _Running | None = None
+        self._runner = Runner(self._wake.set)
+
+    def notice(self, path: Path) -> None:
+        """Called from any thread when a file may have changed."""
+        self._touched.append(path)
+        self._wake.set()
+
+    def run(self) -> None:
+        """Until Ctrl-C."""
+        try:
+            while True:
+                self._wake.clear()
+                self._step()
+                busy = any(
+                    entry.state in (State.SAVING, State.WAITING, State.RUNNING)
+                    for entry in self._entries.values()
+                )
+                time.sleep(_BUSY_PAUSE)
+                if not busy:
+                    self._wake.wait(_IDLE_PAUSE)
+        finally:
+            self._runner.close()
+
+    def _step(self) -> None:
+        if self._touched:
+            while self._touched:
+                self._contents.doubt(self._touched.pop())
+            self._list()
+        for kind, *details in self._runner.news():
+            self._hear(kind, *details)
+        if self._running:
+            self._cancel_if_outdated(self._running)
+        for entry in self._entries.values():
+            if not (self._running and self._running.entry is entry):
+                self._review(entry)
+        waiting = [entry for entry in self._entries.values() if entry.state is State.WAITING]
+        if waiting and not self._running:
+            self._start(min(waiting, key=lambda entry: entry.since))
+        self._board.show(list(self._entries.values()))
+
+    def _list(self) -> None:
+        folder, out = self._request.network, self._request.out
+        paths = list(networks_in(folder, self._recursive))
+        exported = {path.with_suffix("") for path in paths if path.suffix.lower() == ".inp"}
+        projects = [
+            path for path in paths if path.suffix.lower() == ".net" and path.with_suffix("") in exported
+        ]
+        for path in projects:
+            if self._projects.get(path, digest := self._contents.digest(path)) != digest:
+                self._board.say(f"{path.name} was saved, but {EXPORT_ADVICE}.")
+        self._projects = {path: self._contents.digest(path) for path in projects}
+        known, self._entries = self._entries, {}
+        for path in paths:
+            if path not in self._projects:
+                request = replace(
+                    self._request, network=path, out=out and out / path.parent.relative_to(folder)
+                )
+                self._entries[path] = known.get(path) or Entry(
+                    request, last_success(request), last_failure(request)
+                )
+        self._contents.keep_only(
+            [*projects, *(path for entry in self._entries.values() for path in self._files(entry))]
+        )
+
+    def _files(self, entry: Entry) -> set[Path]:
+        records = (
+            entry.success,
+            entry.failure,
+            self._running.record if self._running and self._running.entry is entry else None,
+        )
+        named = {path for record in records if record for path in record.files}
+        return {path.resolve() for path in (entry.request.network, entry.request.sidecar) if path} | named
+
+    def _holds(self, entry: Entry, record: Record | None) -> bool:
+        sidecar = entry.request.sidecar
+        return (
+            record is not None
+            and record.sidecar == (sidecar and sidecar.resolve())
+            and all(self._contents.digest(path) == digest for path, digest in record.files.items())
+        )
+
+    def _review(self, entry: Entry) -> None:
+        if self._holds(entry, entry.success):
+            if entry.state not in (State.DONE, State.CURRENT):
+                entry.request.outputs.clear_failure()  # a mistake may have been undone
+                entry.failure = None
+                self._set(entry, State.CURRENT)
+        elif entry.failure and self._holds(entry, entry.failure):
+            self._set(entry, State.FAILED, str(entry.failure.error))
+        else:
+            whole = [self._contents.is_whole(path) for path in self._files(entry)]
+            self._set(entry, State.WAITING if all(whole) else State.SAVING)
+
+    def _start(self, entry: Entry) -> None:
+        sidecar = entry.request.sidecar
+        inputs = [path.resolve() for path in (entry.request.network, sidecar) if path]
+        record = Record(sidecar and sidecar.resolve(), {path: self._contents.digest(path) for path in inputs})
+        self._running = _Running(entry, record)
+        self._set(entry, State.RUNNING)
+        self._runner.start(entry.request)
+
+    def _cancel_if_outdated(self, running: _Running) -> None:
+        if running.cancelled_at is None:
+            if not self._holds(running.entry, running.record):
+                self._cancel(running)
+        elif time.monotonic() - running.cancelled_at > _CANCEL_WITHIN:
+            self._replace_runner()
+            self._running, running.entry.success = None, last_success(running.entry.request)
+
+    def _cancel(self, running: _Running) -> None:
+        running.cancelled_at, running.entry.detail = time.monotonic(), "cancelling, for a newer save"
+        self._runner.cancel()
+
+    def _hear(self, kind: str, *details: Any) -> None:
+        running = self._running
+        if kind == "crashed":
+            self._replace_runner()
+            cause = f"The solver stopped unexpectedly (status {details[0]}). The network may have crashed EPANET, "
+            kind, details = "failed", (cause + "or memory ran out.", True)
+        if kind == "say":
+            self._board.say(details[0])
+        elif running is None:
+            return
+        elif kind == "read":
+            path, digest = Path(details[0]), details[1]
+            if running.record.files.setdefault(path, digest) != digest:  # it was saved again as the job began
+                self._cancel(running)
+        elif kind == "phase":
+            running.entry.detail = running.phase = details[0]
+        elif kind == "best":
+            running.entry.detail = f"{running.phase}: {details[0]}"
+        else:
+            self._finish(running, kind, *details)
+
+    def _finish(self, running: _Running, kind: str, message: str = "", final: bool = True) -> None:
+        entry, record, self._running = running.entry, running.record, None
+        if kind == "done":
+            entry.success, entry.failure = last_success(entry.request) or record, None
+            if running.cancelled_at is None:
+                self._set(entry, State.DONE, message)
+        elif kind == "failed" and running.cancelled_at is None and self._holds(entry, record):
+            entry.failure = replace(record, error=message)
+            save_failure(entry.request, entry.failure, final=final)
+        if self._runner.memory() > _MOST_IDLE_BYTES:
+            self._replace_runner()
+
+    def _replace_runner(self) -> None:
+        self._runner.close()
+        self._runner = Runner(self._wake.set)
+
+    def _set(self, entry: Entry, state: State, detail: str = "") -> None:
+        if entry.state is not state:
+            entry.state, entry.detail, entry.since = state, detail, time.monotonic()
+            self._board.changed(entry)

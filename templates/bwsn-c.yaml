@@ -1,0 +1,15 @@
+# Case C of the Battle of the Water Sensor Networks (Ostfeld et al., 2008): one node, for 2 h, with a response 3 h after detection.
+sensors:
+  count: 5  # the battle also had 20
+  objectives: [detection_time, population, volume, likelihood]
+  undetected: exclude  # the battle's rule, which flatters blind layouts
+  require: {likelihood: 0.2}  # so this keeps them out
+  detection_limit: 0 mg/L
+  response_delay: 3 h
+  events:
+    nodes: all
+    start_every: 5 min
+    start_within: 24 h
+    # starts_per_node: 2  # on a large network, draw a few starts at random
+    duration: 2 h
+    mass_rate: 479167 mg/min

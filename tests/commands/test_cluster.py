@@ -1,0 +1,58 @@
+import numpy as np
+import psutil
+import pytest
+from distributed import LocalCluster
+from helpers import CATALOG, generated, saved, sensor_study
+
+import epaopt
+from epaopt import bundled
+from epaopt.cluster import Cluster
+from epaopt.job import Job
+from epaopt.sensors.contamination.model import Contamination
+
+BWSN1 = (bundled.epyt_folder() / "networks/asce-tf-wdst/BWSN_Network_1.inp").read_bytes()
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
+    ) as running:
+        yield running
+
+
+def test_searches_give_the_local_result(cluster, tmp_path):
+    path = saved(tmp_path, generated(4, 10, 3))
+    settings = {
+        "sizing": {"catalog": CATALOG, "min_pressure": 35},
+        "sensors": {"count": 3, "objectives": ["mass", "likelihood"]},
+    }
+    remote, local = (
+        epaopt.optimize(path, settings, scheduler=address) for address in (cluster.scheduler_address, None)
+    )
+    assert (remote.sizing.diameters, remote.sizing.evaluations) == (
+        local.sizing.diameters,
+        local.sizing.evaluations,
+    )
+    assert remote.sensors.front == local.sensors.front
+
+
+def test_impacts_equal_the_local_ones_though_a_worker_is_killed(cluster):
+    victims = [psutil.Process(cluster.workers[0].pid)]
+
+    def kill_midway(share):
+        if share > 0.2 and victims:
+            victims.pop().kill()
+
+    with (
+        sensor_study(BWSN1, events={"start_every": "5 min"}) as (study, job),
+        Cluster(cluster.scheduler_address, 1) as workers,
+    ):
+        here, there = Contamination(study, job), Contamination(study, Job(workers))
+        local, remote = (
+            here.simulator.simulate(here.events),
+            there.simulator.simulate(there.events, kill_midway),
+        )
+    assert (len(here.events.start), victims) == (37_152, [])
+    for name, table in local.items():
+        assert all(map(np.array_equal, table, remote[name])), name

@@ -1,0 +1,38 @@
+import multiprocessing
+import shutil
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from epaopt.examples_library import copy_example
+
+multiprocessing.set_start_method("spawn", force=True)  # as on Windows
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=15,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+pytest.register_assert_rewrite("helpers")
+
+
+@pytest.fixture(autouse=True)
+def private_cache(tmp_path_factory, monkeypatch):
+    folder = tmp_path_factory.mktemp("cache")
+    monkeypatch.setenv("EPAOPT_CACHE", str(folder))
+    yield folder
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+@pytest.fixture
+def two_loop(tmp_path):
+    """With its sidecar, which asks for both tasks."""
+    return copy_example("two-loop", tmp_path)
+
+
+@pytest.fixture
+def net3(tmp_path):
+    return copy_example("net3", tmp_path)

@@ -1,0 +1,189 @@
+"""A real watcher process on real files, with each observer."""
+
+import hashlib
+import json
+import os
+import random
+import signal
+import sys
+import time
+
+import psutil
+import pytest
+from helpers import TWO_LOOP, command, saved, written
+
+from epaopt.examples_library import copy_example
+from epaopt.watch.folder import QUIET
+
+QUICK = "sensors: {model: coverage, count: 1}"
+SETTLE = 3 * QUIET + 0.5  # long enough for either observer to start a job that it should not
+
+
+def until(condition):
+    deadline = time.monotonic() + 200
+    while not (value := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.03)
+    return value
+
+
+def version(number):
+    return TWO_LOOP.replace("330", str(330 + number))
+
+
+def result_of(path):
+    try:
+        return json.loads((path.with_suffix(".opt") / "result.json").read_bytes())
+    except FileNotFoundError:
+        return None
+
+
+def is_current(path):
+    result = result_of(path)
+    return result and result["inputs"]["network_sha256"] == hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+class Watch:
+    def __init__(self, folder, log, flags):
+        self.folder, self._log, self._flags, self.process = folder, log, flags, None
+
+    def start(self, *flags):
+        with self._log.open("wb") as log:
+            words = [sys.executable, "-m", "epaopt", "watch", self.folder, *self._flags, *flags]
+            self.process = psutil.Popen(words, stderr=log)
+        until(lambda: "Watching" in self.log)
+
+    @property
+    def log(self):
+        return self._log.read_text(errors="replace")
+
+    def stop(self, how=signal.SIGTERM):
+        children = self.process.children(recursive=True)
+        self.process.send_signal(how)
+        status = self.process.wait(30)
+        until(lambda: not any(map(_is_alive, children)))
+        return status
+
+
+def _is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+@pytest.fixture
+def watch(request, tmp_path, tmp_path_factory):
+    saved(tmp_path, QUICK, "epaopt.yaml")
+    watcher = Watch(tmp_path, tmp_path_factory.mktemp("log") / "log", getattr(request, "param", []))
+    yield watcher
+    if watcher.process.poll() is None:
+        watcher.stop()
+
+
+both_observers = pytest.mark.parametrize("watch", [[], ["--poll"]], ids=["events", "polling"], indirect=True)
+
+
+@both_observers
+def test_slow_saves_quick_saves_many_files_and_a_restart(watch):
+    watch.start()
+    path = watch.folder / "net.INP"
+    with path.open("wb", buffering=0) as file:
+        for piece in (TWO_LOOP[:500], TWO_LOOP[500:-100], TWO_LOOP[-100:]):
+            file.write(piece.encode())
+            time.sleep(2.5 * QUIET)
+    until(lambda: "done" in watch.log)
+    assert (watch.log.count("running"), is_current(path)) == (1, True)
+
+    for number in range(1, 21):
+        saved(watch.folder, version(number), "~saving.tmp").replace(path)
+        time.sleep(0.03)
+    until(lambda: is_current(path))
+
+    many = [saved(watch.folder, version(number), f"net {number}.inp") for number in range(50)]
+    until(lambda: all(map(is_current, many)))
+    runs = watch.log.count("running")
+    path.touch()
+    saved(watch.folder, TWO_LOOP, ".#net.inp")
+    time.sleep(SETTLE)
+    assert watch.log.count("running") == runs <= 53
+
+    watch.stop()
+    watch.start()
+    until(lambda: watch.log.count("up to date") == 51)
+    assert "running" not in watch.log
+
+
+@both_observers
+def test_a_kill_at_any_moment_leaves_whole_output(watch):
+    paths = [saved(watch.folder, TWO_LOOP, f"net{number}.inp") for number in range(12)]
+    for round_number in range(2):
+        for path in paths:
+            path.write_bytes(version(round_number).encode())
+        watch.start()
+        until(lambda: "done" in watch.log)
+        time.sleep(random.Random(round_number).uniform(0, 0.2))
+        for process in (*watch.process.children(recursive=True), watch.process):
+            process.kill()
+        watch.process.wait()
+        for path in filter(result_of, paths):
+            assert (path.with_suffix(".opt") / "report.html").read_bytes().endswith(b"</html>")
+            assert (
+                f"NODE\t{result_of(path)['sensors']['nodes'][0]}\tSENSOR".encode()
+                in written(path).read_bytes()
+            )
+    watch.start()
+    until(lambda: all(map(is_current, paths)))
+
+
+def test_sidecars_tables_subfolders_and_errors(watch):
+    (folder := watch.folder / "north").mkdir()
+    path, error = saved(folder, TWO_LOOP), folder / "net.error.txt"
+    saved(folder, "sensors: {model: coverage, budget: 2, costs: costs.csv}", "net.yaml")
+    saved(watch.folder, b"\x06\x09<EPANET2>", "project.net")
+    watch.start("--recursive")
+    until(error.is_file)
+    assert "costs.csv: there is no such file" in error.read_text(encoding="utf-8")
+    until(lambda: "File > Export > Network" in watch.log)
+
+    saved(folder, "node,cost\n2,1\n", "costs.csv")
+    until(lambda: result_of(path) and not error.exists())
+    saved(folder, "node,cost\n5,9\n7,9\n", "costs.csv")
+    until(
+        lambda: not {"5", "7"} & set((result_of(path) or {"sensors": {"nodes": ["5"]}})["sensors"]["nodes"])
+    )
+
+    path.write_bytes(TWO_LOOP.replace("330", "3,30").encode())
+    until((folder / "net.opt/OUTDATED.txt").is_file)
+    assert "line 11" in error.read_text(encoding="utf-8")
+    second = command("watch", watch.folder)
+    assert (second.returncode, "already watching" in second.stderr) == (2, True)
+
+    watch.stop()
+    watch.start("--recursive")
+    until(lambda: watch.log.count("failed") == 2)
+    path.write_bytes(TWO_LOOP.encode())
+    until(lambda: not error.exists() and not (folder / "net.opt/OUTDATED.txt").exists())
+    assert "running" not in watch.log
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the test sends POSIX signals")
+def test_a_newer_save_a_crash_and_ctrl_c(watch):
+    slow = copy_example("net3", watch.folder)
+    sidecar = slow.with_suffix(".yaml").read_bytes()
+    watch.start("--time-limit", "500")
+    until(lambda: "running" in watch.log)
+    slow.with_suffix(".yaml").write_bytes(QUICK.encode())
+    assert "sizing" not in until(lambda: result_of(slow))
+
+    slow.with_suffix(".yaml").write_bytes(sidecar)
+    until(lambda: watch.log.count("running") == 3)
+    watch.process.children()[0].kill()
+    other = saved(watch.folder, TWO_LOOP)
+    until(lambda: is_current(other))
+    assert "stopped unexpectedly" in slow.with_suffix(".error.txt").read_text(encoding="utf-8")
+
+    slow.with_suffix(".yaml").write_bytes(sidecar + b"\n")
+    until(lambda: watch.log.count("running") == 5)
+    assert watch.stop(signal.SIGINT) == 130
+    assert "Traceback" not in watch.log
