@@ -35,7 +35,7 @@ def test_a_rerun_replaces_our_marks_and_keeps_the_users():
         mark in first
         for mark in (b"school+SENSOR", b"NODE\t4\tSENSOR", b"LINK\t8\tSENSOR", b'"[SENSOR 3]"\t3')
     )
-    assert b'500\t500\t"[SENSOR 8]"' in first
+    assert b' 0\t500\t"[SENSOR 8]"' in first
     assert mark_sensors(network_of(first), ["5"]) == mark_sensors(network_of(own), ["5"])
     assert mark_sensors(network_of(first), []) == own.encode()
 

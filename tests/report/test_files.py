@@ -75,7 +75,7 @@ def test_a_full_disk_or_a_locked_file_loses_nothing(failing, two_loop, monkeypat
 
     monkeypatch.setattr(Path, "write_bytes", full)
     monkeypatch.setattr(publishing, "_rename", locked)
-    with pytest.raises(InputError, match="cannot be saved.*(No space|denied)"):
+    with pytest.raises(InputError, match=r"cannot be saved.*(No space|denied)"):
         epaopt.optimize(two_loop, TWO)
     assert contents(two_loop.parent) == before
 

@@ -85,7 +85,7 @@ def test_scenarios_count_by_their_demand(tmp_path):
     found = epaopt.optimize(
         saved(tmp_path, FORK), {"sensors": {"model": "coverage", "count": 1, "scenarios": scenarios}}
     ).sensors
-    assert (found.nodes, found.scores["coverage"]) == (["B"], pytest.approx(120 / 200))
+    assert found.scores["coverage"] == pytest.approx(4 * 30 / (3 * 50 + 100))
 
 
 def test_several_water_fractions_and_every_alternative(tmp_path):

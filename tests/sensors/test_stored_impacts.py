@@ -85,7 +85,7 @@ def test_exported_impacts_read_back(files, tmp_path):
     [
         ("1 1 5 x\n", "line 3: 'x' is not a number"),
         ("1 7 5 1\n", "line 3: node 7 is not in"),
-        ("1 1 5 1\n", "no undetected impact"),
+        ("1 1 5 1\n2 -1 9 9\n", "no undetected impact"),
     ],
 )
 def test_mistakes_in_an_impact_file(rows, cause, tmp_path):

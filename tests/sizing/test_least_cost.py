@@ -102,7 +102,7 @@ def test_twins_closures_and_roughness_are_written(tmp_path):
     sizing, path = size(
         tmp_path, text, catalog=catalog, min_pressure=35, pipes=[], parallel=["1"], optional=["8"]
     )
-    assert {pipe.pipe: (pipe.action, pipe.size) for pipe in sizing.pipes} == {
+    assert {pipe.pipe: (pipe.action, pipe.size) for pipe in sizing.pipes if pipe.action != "kept"} == {
         "1_p": ("new", "PE 315"),
         "8": ("left out", ""),
     }
@@ -134,7 +134,7 @@ def test_the_largest_pipes_need_not_be_feasible(tmp_path):
         ({"min_pressure": 50}, r"This is certain:\n  Node 6 needs a head above every source.* 5 m below"),
         ({"min_pressure": 44.5}, r"(?s)No design was found.*Node 6"),
         ({"load_cases": [{"name": "burst", "closed": ["1"]}]}, r"(?s)certain.*cut off.*burst"),
-        ({"max_velocity": 0.5}, r"(?s)certain.*Pipe 1"),
+        ({"max_velocity": 0.5}, r"Pipe 1 has a velocity of 1.066 m/s"),
     ],
 )
 def test_when_nothing_is_feasible(keys, message, tmp_path):

@@ -19,6 +19,7 @@ const CONFIG = { displaylogo: false, responsive: true, modeBarButtonsToRemove: [
 const isLarge = nodes.length > 2000;
 const dots = isLarge && document.createElement("canvas").getContext("webgl") ? "scattergl" : "scatter";
 let view = {};
+let placedIds = new Set();
 
 // Plotly reads tags in its texts, and an ID may look like one.
 const escaped = (text) => String(text).replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
@@ -27,6 +28,22 @@ const number = (value) =>
 const at = (places) => ({ x: places.map((place) => place.x), y: places.map((place) => place.y) });
 const diameterOf = (link) => view.diameters?.get(link.id) ?? pipes.get(link.id)?.[1] ?? link.diameter;
 const named = (thing) => `<b>${thing.kind} ${escaped(thing.id)}</b>`;
+const known = (node) => (view.diameters ? undefined : pressures.get(node.id)); // only the written design's are saved
+const hasSensor = (site) => sites.get(site.id) === site && placedIds.has(site.id);
+
+function linkText(link) {
+  const [now, before] = [diameterOf(link), pipes.get(link.id)?.[0]];
+  if (link.kind === "pump") return named(link);
+  const size = now ? `${number(now)} ${units.diameter}` : "left out";
+  return `${named(link)}<br>${size}${before === undefined ? "" : `, before: ${number(before)} ${units.diameter}`}`;
+}
+
+function nodeText(node) {
+  const [pressure, margin, loadCase] = known(node) ?? [];
+  if (pressure == null) return named(node);
+  const spare = margin == null ? "" : `<br>margin ${number(margin)} ${units.pressure} (${escaped(loadCase)})`;
+  return `${named(node)}<br>least pressure ${number(pressure)} ${units.pressure}${spare}`;
+}
 
 function lines(members, name, line) {
   const points = members.flatMap((link) => [...link.path, [null, null]]);
@@ -47,28 +64,17 @@ function linkTraces() {
     const name = size ? `${number(size)} ${units.diameter}` : "left out";
     traces.push(lines(sized.filter((link) => diameterOf(link) === size), name, line));
   });
-  const text = links.map((link) => {
-    const [now, before] = [diameterOf(link), pipes.get(link.id)?.[0]];
-    if (link.kind === "pump") return named(link);
-    const size = now ? `${number(now)} ${units.diameter}` : "left out";
-    return `${named(link)}<br>${size}${before === undefined ? "" : `, before: ${number(before)} ${units.diameter}`}`;
-  });
-  const marker = { size: 6, opacity: 0 };
-  return [...traces, { ...at(links), type: dots, mode: "markers", marker, text, hoverinfo: "text", showlegend: false }];
+  const plainOnes = links.filter((link) => !hasSensor(link));
+  const hovers = { type: dots, mode: "markers", marker: { size: 6, opacity: 0 }, hoverinfo: "text", showlegend: false };
+  return [...traces, { ...at(plainOnes), ...hovers, text: plainOnes.map(linkText) }];
 }
 
 function nodeTraces() {
-  const known = (node) => (view.diameters ? undefined : pressures.get(node.id)); // only the written design's are saved
-  const text = (node) => {
-    const [pressure, margin, loadCase] = known(node) ?? [];
-    if (pressure == null) return named(node);
-    const spare = margin == null ? "" : `<br>margin ${number(margin)} ${units.pressure} (${escaped(loadCase)})`;
-    return `${named(node)}<br>least pressure ${number(pressure)} ${units.pressure}${spare}`;
-  };
+  const plainOnes = nodes.filter((node) => !hasSensor(node));
   const trace = (members, name, marker, type = dots) => ({
-    ...at(members), type, mode: "markers", name, marker, text: members.map(text), hoverinfo: "text", showlegend: Boolean(name),
+    ...at(members), type, mode: "markers", name, marker, text: members.map(nodeText), hoverinfo: "text", showlegend: Boolean(name),
   });
-  const junctions = nodes.filter((node) => node.kind === "junction");
+  const junctions = plainOnes.filter((node) => node.kind === "junction");
   const limited = junctions.filter((node) => known(node)?.[1] != null);
   const size = isLarge ? 2.5 : nodes.length > 200 ? 5 : 9;
   const margins = {
@@ -78,7 +84,7 @@ function nodeTraces() {
     colorbar: { title: { text: `pressure margin (${units.pressure})`, side: "right" }, thickness: 12, len: 0.6 },
   };
   const store = (kind, symbol) =>
-    trace(nodes.filter((node) => node.kind === kind), kind, { symbol, size: 12, color: "#1c2733" }, "scatter");
+    trace(plainOnes.filter((node) => node.kind === kind), kind, { symbol, size: 12, color: "#1c2733" }, "scatter");
   return [
     trace(junctions.filter((node) => known(node)?.[1] == null), "", { size: size * 0.7, color: "#7c8a97" }),
     trace(limited, "", margins),
@@ -89,7 +95,7 @@ function nodeTraces() {
 
 function sensorTraces() {
   if (!sensors) return [];
-  const placed = (view.sites ?? sensors.sites).map((id) => sites.get(id));
+  const placed = [...placedIds].map((id) => sites.get(id));
   const text = placed.map((site) => {
     const [share, seen] = (view.sites ? undefined : work.get(site.id)) ?? [];
     const does = {
@@ -97,19 +103,20 @@ function sensorTraces() {
       coverage: `its part of the demand: ${number(100 * share)}%`,
       exposure: `prevents an exposure of ${number(100 * share)}%`,
     }[sensors.model];
-    return `sensor at ${named(site)}${seen ? `<br>${does}<br>looks after ${seen.length} nodes` : ""}`;
+    return `sensor at ${(onLinks ? linkText : nodeText)(site)}${seen ? `<br>${does}<br>looks after ${seen.length} nodes` : ""}`;
   });
   const seen = (work.get(view.sensor)?.[1] ?? []).map((index) => nodes[index]);
   return [
     { ...at(seen), type: dots, mode: "markers", name: `seen by ${escaped(view.sensor)}`, hoverinfo: "skip",
       marker: { size: isLarge ? 6 : 16, color: "rgba(194, 24, 140, 0.3)" } },
-    { ...at(placed), type: dots, mode: "markers", name: "sensor", text, hoverinfo: "text", customdata: placed.map((site) => site.id),
+    { ...at(placed), type: dots, mode: "markers", name: "sensor", text, hoverinfo: "text",
       marker: { symbol: "star", size: 19, color: "#c2188c", line: { color: "white", width: 1 } } },
   ];
 }
 
 function show(newView, caption, command) {
   view = newView;
+  placedIds = new Set(view.sites ?? sensors?.sites);
   const banner = document.getElementById("showing");
   banner.hidden = !caption;
   banner.querySelector("span").textContent = caption ?? "";

@@ -8,7 +8,7 @@ import numpy as np
 from epaopt.arrays import Floats, Ints
 from epaopt.compiling import kernel
 from epaopt.network.calls import Calls, call, calls
-from epaopt.network.codes import Node, Option, Time
+from epaopt.network.codes import Mixing, Node, Option, Time
 from epaopt.network.model import Network
 from epaopt.results import Agreement
 from epaopt.sensors.contamination.events import Events
@@ -31,6 +31,13 @@ class QualitySolver:
         if network.duration:
             project.call("EN_closeH")
             project.call("EN_solveH")
+            # EPANET 2.3 lets a plug-flow tank overflow all through a run if it is full at the end of it.
+            plug_flow = network.mixing >= Mixing.FIRST_IN_FIRST_OUT
+            levels = np.minimum(
+                network.initial_level, network.max_level - 1e-9 * (network.max_level - network.min_level)
+            )
+            for tank, level in zip(network.tanks[plug_flow], levels[plug_flow], strict=True):
+                project.set_value(Node.TANK_LEVEL, tank, level)
         project.set_time(Time.HYDRAULIC_STEP, max(network.hydraulic_step, step))
         project.set_time(Time.QUALITY_STEP, step)
         project.call("EN_openQ")

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from epaopt.arrays import Bools, Floats, Ints
-from epaopt.compiling import kernel, lean
+from epaopt.compiling import kernel
 from epaopt.sensors.exposure.reach import Pattern, exposure
 from epaopt.sensors.flows import Flows, by_node
 from epaopt.sensors.graph import Directed, directed
@@ -29,7 +29,7 @@ class Patterns(NamedTuple):
     on_cycle: Bools
 
 
-@lean
+@kernel
 def pattern_at(patterns: Patterns, row: int) -> Pattern:
     arcs = Directed(
         patterns.node[row],
