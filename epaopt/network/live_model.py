@@ -1,5 +1,6 @@
 """A network that is open in EPyT, with whatever has been changed in it since it was loaded."""
 
+import math
 import shutil
 from pathlib import Path
 from typing import Protocol, runtime_checkable
@@ -7,6 +8,7 @@ from typing import Protocol, runtime_checkable
 from epaopt.errors import InputError
 from epaopt.network.library import scratch_folder
 from epaopt.network.patch import Patch
+from epaopt.network.private_copy import power_column, pump_power_factor
 from epaopt.network.text import InpText, Row
 
 WARNING = (
@@ -32,15 +34,29 @@ def saved_content(model: LiveModel) -> bytes:
         raise InputError("The EPyT model cannot be saved. Has it been unloaded?") from None
     finally:
         shutil.rmtree(folder, ignore_errors=True)
-    return _for_both_versions(InpText(data, Path(model.InputFile).with_suffix(".inp")))
+    patch = Patch(InpText(data, Path(model.InputFile).with_suffix(".inp")))
+    _drop_new_defaults(patch)
+    if (factor := pump_power_factor(patch.text)) != 1.0:
+        _restore_powers(patch, InpText.read(Path(model.InputFile)), factor)
+    return patch.to_bytes()
 
 
-def _for_both_versions(text: InpText) -> bytes:
+def _restore_powers(patch: Patch, original: InpText, factor: float) -> None:
+    """An engine that overstates a pump's power as it loads a file also saves it so, unless it was set since."""
+    typed = {
+        row.fields[0]: row.fields[column] for row in original.rows("PUMPS") if (column := power_column(row))
+    }
+    for row in patch.text.rows("PUMPS"):
+        column, power = power_column(row), typed.get(row.fields[0])
+        if column and power and math.isclose(float(row.fields[column]) * factor, float(power), abs_tol=1e-4):
+            patch.set_field(row, column, power)
+
+
+def _drop_new_defaults(patch: Patch) -> None:
     """EPANET 2.3 writes its new settings even at their defaults, and 2.2 refuses them."""
-    patch = Patch(text)
+    text = patch.text
     for section in text.sections:
         if section.name == "LEAKAGE" and not section.rows:
             patch.remove(Row(section.header, ()))
     if backflow := text.option("BACKFLOW", "ALLOWED", "YES"):
         patch.remove(backflow)
-    return patch.to_bytes()

@@ -79,7 +79,7 @@ def pump_power_factor(text: InpText) -> float:
     """What this file's pump powers are multiplied by, so that the toolkit applies their true value."""
     units = text.option("UNIT")
     metric = units is not None and units.fields[-1].upper().startswith(_METRIC_FLOWS)
-    has_power = any(_power_column(row) for row in text.rows("PUMPS"))
+    has_power = any(power_column(row) for row in text.rows("PUMPS"))
     return _metric_power_factor() if metric and has_power else 1.0
 
 
@@ -95,13 +95,13 @@ def _metric_power_factor() -> float:
     return 0.7457 if overstated else 1.0
 
 
-def _power_column(row: Row) -> int | None:
+def power_column(row: Row) -> int | None:
     keywords = range(3, len(row.fields) - 1, 2)
     return next((k + 1 for k in keywords if row.fields[k].upper().startswith("POWE")), None)
 
 
 def _with_power(row: Row, factor: float) -> tuple[str, ...]:
-    column = _power_column(row)
+    column = power_column(row)
     if column is None or factor == 1.0:
         return row.fields
     try:

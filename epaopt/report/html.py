@@ -98,7 +98,11 @@ def _sizing_data(sizing: SizingResult) -> object:
             "objectives": sizing.objectives,
             "history": sizing.history,
             "picked": sizing.picked,
-            "pipes": {pipe.pipe: [pipe.diameter_before, pipe.diameter, pipe.action] for pipe in sizing.pipes},
+            "pipes": {
+                pipe.pipe: [pipe.diameter_before, pipe.diameter]
+                for pipe in sizing.pipes
+                if pipe.pipe in sizing.diameters
+            },
             "pressures": tightest,
             "decided": list(sizing.diameters),
             "sizes": list(sizes),

@@ -139,7 +139,7 @@ class _Coverage(Model):
 class _Exposure(Model):
     def __init__(self, study: Study, job: Job) -> None:
         super().__init__(study, job)
-        self.scorer = scorer = exposure_scorer(study, flow_patterns(study, job, _HOUR))
+        self.scorer = scorer = exposure_scorer(study, flow_patterns(study, job, _HOUR), job.workers.count)
         self.solver = ExposureSolver(scorer, self._patient)
 
 

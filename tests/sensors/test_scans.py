@@ -51,6 +51,18 @@ def test_a_scan_equals_the_scores(name):
         assert np.median(scanned / scored) < 1.05
 
 
+def test_the_route_for_cities_gives_the_same_exposure(monkeypatch):
+    with sensor_study(LOOPED, model="exposure") as (study, job):
+        scorer = MODELS["exposure"](study, job).scorer
+    layout, found = np.array([2, 5]), []
+    for heavy in (np.inf, 0, 0):
+        monkeypatch.setattr("epaopt.sensors.exposure.scorer._HEAVY", heavy)
+        found.append(
+            [*scorer.score([], layout), *scorer.changes([], layout, layout, np.arange(6, 20)).ravel()]
+        )
+    assert found[0] == pytest.approx(found[1]) == found[2]
+
+
 @pytest.mark.parametrize("undetected", ["penalize", "exclude"])
 def test_statistics(undetected):
     layout, found = np.array([3, 8]), {}

@@ -14,6 +14,10 @@ from epaopt.sensors.flows import Flows, by_node
 from epaopt.sensors.graph import Directed, directed
 from epaopt.sensors.placement.scorer import Scorer
 from epaopt.sensors.study import Study
+from epaopt.workers import Workers
+
+_HEAVY = 2_000_000  # nodes visited for one score
+_REMEMBERED = 200  # layouts
 
 
 class Patterns(NamedTuple):
@@ -41,7 +45,7 @@ def pattern_at(patterns: Patterns, row: int) -> Pattern:
     return Pattern(arcs, patterns.attack[row], patterns.people[row], patterns.on_cycle[row])
 
 
-def exposure_scorer(study: Study, flows: Flows) -> "ExposureScorer":
+def exposure_scorer(study: Study, flows: Flows, cores: int) -> "ExposureScorer":
     network, settings = study.network, study.settings
     people = by_node(settings.population, network.is_junction * 1.0, flows)
     attack = by_node(settings.events.weights, np.ones(len(people)), flows)
@@ -59,25 +63,28 @@ def exposure_scorer(study: Study, flows: Flows) -> "ExposureScorer":
         head, link = (np.pad(column, (0, len(direction) - len(column))) for column in (arcs.head, arcs.link))
         shares = weight * attack[arcs.node] / attack.sum(), people[arcs.node] / people.sum()
         rows.append((*arcs[:3], head, link, *shares, np.bincount(part)[part] > 1))
-    return ExposureScorer(Patterns(*map(np.array, zip(*rows, strict=True))))
+    return ExposureScorer(Patterns(*map(np.array, zip(*rows, strict=True))), cores)
 
 
 class ExposureScorer(Scorer):
     block = 1
 
-    def __init__(self, patterns: Patterns) -> None:
-        self.names, self.patterns = ["exposure"], patterns
+    def __init__(self, patterns: Patterns, cores: int) -> None:
+        self.names, self.patterns, self._cores = ["exposure"], patterns, cores
         self.links = patterns.link.shape[1]
         self._work = _total(patterns, np.zeros(self.links, dtype=bool), np.empty(0))[1]
+        self._remembered: dict[bytes, tuple[float, Floats]] = {}
 
     def score(self, names: Sequence[str], layout: Ints) -> Floats:
+        if self._work > _HEAVY:
+            return np.array([self._assessed(layout)[0]])
         return np.array([_total(self.patterns, self._flags(layout), np.empty(0))[0]])
 
     def changes(self, names: Sequence[str], layout: Ints, leaving: Ints, sites: Ints) -> Floats:
         values = np.empty((len(leaving), len(sites), 1))
         for row, site in zip(values, leaving, strict=True):
-            spared = np.zeros(self.links)
-            row[:, 0] = _total(self.patterns, self._flags(layout[layout != site]), spared)[0] - spared[sites]
+            value, spared = self._assessed(layout[layout != site])
+            row[:, 0] = value - spared[sites]
         return values
 
     def scan_seconds(self, names: Sequence[str]) -> float:
@@ -99,6 +106,29 @@ class ExposureScorer(Scorer):
             (float(self.score(self.names, layout[layout != site])[0] - value), np.flatnonzero(nodes))
             for site, nodes in zip(layout, shielded, strict=True)
         ]
+
+    def _assessed(self, layout: Ints) -> tuple[float, Floats]:
+        """The exposure, and what a sensor on each link would take off it.
+
+        In a city that takes seconds, so it is spread over the cores, and remembered for the next step.
+        """
+        flags = self._flags(layout)
+
+        def part(first: int, end: int) -> tuple[float, Floats]:
+            spared = np.zeros(self.links)
+            return _total(Patterns(*(rows[first:end] for rows in self.patterns)), flags, spared)[0], spared  # type: ignore[arg-type]
+
+        count = len(self.patterns.node)
+        if self._work <= _HEAVY:
+            return part(0, count)
+        if (found := self._remembered.get(key := np.sort(layout).tobytes())) is None:
+            with Workers(self._cores) as workers:
+                values, spared = zip(
+                    *workers.map(part, ((row, row + 1) for row in range(count))), strict=True
+                )
+            found = sum(values), np.sum(spared, axis=0)
+            self._remembered = dict([*list(self._remembered.copy().items())[-_REMEMBERED:], (key, found)])
+        return found
 
     def _flags(self, layout: Ints) -> Bools:
         flags = np.zeros(self.links, dtype=bool)

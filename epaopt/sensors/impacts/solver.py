@@ -1,5 +1,6 @@
 """Bounds and proofs for each way of summing impacts up."""
 
+import heapq
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,15 +8,19 @@ import numpy as np
 
 from epaopt.arrays import Ints
 from epaopt.search.stopping import Deadline
+from epaopt.sensors.impacts.interchange import totals
 from epaopt.sensors.impacts.program import Measure, Question, solve
 from epaopt.sensors.impacts.relaxation import relax
 from epaopt.sensors.impacts.scorer import ImpactScorer
+from epaopt.sensors.impacts.table import least
 from epaopt.sensors.placement.goal import Goal, Rated
 from epaopt.sensors.placement.rules import Rules
 from epaopt.sensors.placement.scorer import Proof, Solver
 from epaopt.sidecar.sensors import MEAN, WORST
 
 _CLOSE = 1e-9  # a bound this near, as a share, is a proof
+_SMALL = 5000  # entries; HiGHS solves this sooner than a relaxation would shrink it
+_QUICK_TRIALS, _UNPROVEN_TRIAL = 200, 15  # a threshold that is only bounded counts as this many
 
 
 class ImpactSolver(Solver):
@@ -38,10 +43,12 @@ class ImpactSolver(Solver):
             return self._best_ratio(name, question, known, deadline)
         if scorer.tail(name) == WORST:
             return self._best_worst(name, question, known, deadline)
+        if scorer.tail(name) != MEAN:
+            return self._best_tail(name, question, known, deadline)
         offset = float(name == scorer.share)  # what is minimised is the share that is missed
         known = 1 - known if offset and is_usable else known
         proof = self._best_sum(
-            question._replace(objective=Measure(scorer.tables[name], scorer.tail(name), known)), deadline
+            question._replace(objective=Measure(scorer.tables[name], MEAN, known)), deadline
         )
         return replace(proof, bound=proof.bound - offset)
 
@@ -81,11 +88,11 @@ class ImpactSolver(Solver):
 
     def _best_sum(self, question: Question, deadline: Deadline) -> Proof:
         assert question.objective
-        table, tail, known, _ = question.objective
+        table, _, known, _ = question.objective
         if known <= 0:
             return Proof(None, 0.0, True)
         bound, rules = -np.inf, question.rules
-        if tail == MEAN and question.start is not None:
+        if len(table.event) > _SMALL and question.start is not None:
             bound, with_site = relax(
                 table, self._scorer.weights, rules, question.start, known, deadline.share(0.6)
             )
@@ -114,6 +121,38 @@ class ImpactSolver(Solver):
                 break
             trial = (low + high - 1) // 2
         return Proof(layout, float(np.r_[values, np.inf][low]), low >= high)
+
+    def _best_tail(self, name: str, question: Question, known: float, deadline: Deadline) -> Proof:
+        """A tail's mean is the least, over thresholds, of the threshold plus the mean excess / tail.
+
+        For one threshold that is a plain mean, and the excess only grows as the threshold falls. So a few
+        thresholds rule out the rest, far sooner than one program over all of them is solved.
+        """
+        scorer, layout, trials = self._scorer, None, 0
+        table, tail = scorer.tables[name], scorer.tail(name)
+        values = np.unique(np.r_[table.impacts, table.missed]).astype(float)
+        waiting, bound = [(values[0], 0, int(np.searchsorted(values, known)), 0.0)], np.inf
+        while waiting and waiting[0][0] < known * (1 - _CLOSE):
+            if deadline.passed() or (trials >= _QUICK_TRIALS and not (self.patient or deadline.seconds)):
+                break
+            _, low, high, least_excess = heapq.heappop(waiting)  # values[low:high] are still open
+            if low == high:
+                continue
+            middle = (low + high) // 2
+            above, start = table.above(values[middle]), question.start
+            excess = np.inf if start is None else sum(totals(above, scorer.weights, least(above, start))[:2])
+            proof = self._best_sum(
+                question._replace(objective=Measure(above, MEAN, excess)), deadline.share(0.3)
+            )
+            if proof.layout is not None and (found := scorer.score([name], proof.layout)[0]) < known:
+                layout, known, question = proof.layout, found, question._replace(start=proof.layout)
+            excess, trials = max(proof.bound, least_excess), trials + (1 if proof.proven else _UNPROVEN_TRIAL)
+            bound = min(bound, values[middle] + excess / tail)
+            for first, last, lower in ((low, middle, excess), (middle + 1, high, least_excess)):
+                if first < last:
+                    heapq.heappush(waiting, (values[first] + lower / tail, first, last, lower))
+        bound = min(bound, known, waiting[0][0] if waiting else np.inf)
+        return Proof(layout, float(bound), bool(bound >= known * (1 - _CLOSE)))
 
     def _best_ratio(self, name: str, question: Question, known: float, deadline: Deadline) -> Proof:
         """Dinkelbach: a layout beats a mean if and only if it does so with missed events charged that mean."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
+from epaopt.arrays import Bools, Floats, Ints
 from epaopt.compiling import inlined, kernel, lean
 
 
@@ -41,10 +41,22 @@ class Table(NamedTuple):
 
     def exceeding(self, threshold: float) -> "Table":
         """An event costs 1 if its impact is above the threshold."""
-        kept = (self.impacts <= threshold) & (self.missed[self.event] > threshold)
-        first = np.r_[0, np.cumsum(kept)][self.first]
+        part = self._with((self.impacts <= threshold) & (self.missed[self.event] > threshold))
+        return part._replace(
+            impact=self.impact[:0], missed=(self.missed > threshold).astype(self.missed.dtype)
+        )
+
+    def above(self, threshold: float) -> "Table":
+        """An event costs what its impact is above the threshold."""
+        part = self._with(np.maximum(self.impacts, threshold) < self.missed[self.event])
+        impact, missed = (
+            np.maximum(values.astype(float) - threshold, 0) for values in (part.impact, self.missed)
+        )
+        return part._replace(impact=impact, missed=missed)
+
+    def _with(self, entries: Bools) -> "Table":
         return Table(
-            first, self.event[kept], self.impact[:0], (self.missed > threshold).astype(self.missed.dtype)
+            np.r_[0, np.cumsum(entries)][self.first], self.event[entries], self.impacts[entries], self.missed
         )
 
 
