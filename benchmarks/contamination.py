@@ -64,7 +64,7 @@ def _model(bench: Bench, case: str, workers: int, **changes: object) -> Iterator
 
 
 def speed(bench: Bench) -> None:
-    """The toolkit is given its best case: hydraulics solved once, its usual tolerance, and calls from compiled code."""
+    """The toolkit has its best case: hydraulics solved once, its usual tolerance, and compiled calls."""
     heading("Case", "Events", "Ours, one core (s)", "Toolkit (ms an event)", "Ratio")
     for case, replays in (("bwsn1", 200), ("bwsn2", 4)):
         if bench.wants(case):
@@ -120,7 +120,8 @@ def single_objectives(bench: Bench) -> None:
     shutil.rmtree(bench.scratch / "cache", ignore_errors=True)
     run = bench.optimize("bwsn1")
     print(
-        f"bwsn1 as it stands: {_figures(run.result['sensors']['scores'])}, {run.seconds:.1f} s, {run.megabytes:.0f} MB\n"
+        f"bwsn1 as it stands: {_figures(run.result['sensors']['scores'])}, "
+        f"{run.seconds:.1f} s, {run.megabytes:.0f} MB\n"
     )
     heading("Objective", "Published best, as we score it", "Worst of 10 seeds", "Median time (s)", "Proven")
     for name, layout in zip(NAMES, PUBLISHED["bwsn1"], strict=False):

@@ -78,7 +78,7 @@ def _toolkit(study: Study, design: Ints, pipes: Ints, options: Ints) -> float:
 
 
 def _joined_copies(network: Network, copies: int) -> Network:
-    """Copies of a gravity network, each joined to the next by three pipes, so that they are one looped system."""
+    """Copies of a gravity network, each joined to the next by three pipes to make one looped system."""
     text, lines = network.text, []
     for section, names in (("JUNCTIONS", 1), ("RESERVOIRS", 1), ("PIPES", 3)):
         lines.append(f"[{section}]")
@@ -87,11 +87,9 @@ def _joined_copies(network: Network, copies: int) -> Network:
                 " ".join([*(f"{name}#{copy}" for name in row.fields[:names]), *row.fields[names:]])
                 for row in text.rows(section)
             ]
-    junctions = text.rows("JUNCTIONS")
+    junctions, like = text.rows("JUNCTIONS"), " ".join(text.rows("PIPES")[0].fields[3:])
     for copy in range(copies - 1):
         for node in (junctions[k * len(junctions) // 4].fields[0] for k in (1, 2, 3)):
-            lines.append(
-                f"tie{node}#{copy} {node}#{copy} {node}#{copy + 1} {' '.join(text.rows('PIPES')[0].fields[3:])}"
-            )
+            lines.append(f"tie{node}#{copy} {node}#{copy} {node}#{copy + 1} {like}")
     lines += ["[OPTIONS]", *(" ".join(row.fields) for row in text.rows("OPTIONS"))]
     return Network(InpText("\n".join(lines).encode(), network.path))

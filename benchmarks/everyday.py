@@ -105,7 +105,8 @@ def shipped_networks(bench: Bench) -> None:
             run = bench.command("optimize", network, "--time-limit", 20, cwd=folder)
             if run.result:
                 sizing, agreement = run.result.get("sizing"), run.result["sensors"]["agreement"]
-                outcome = f"{len(sizing['diameters']) if sizing else 0} pipes sized; detections agree {agreement['share']:.1%}"
+                sized = len(sizing["diameters"]) if sizing else 0
+                outcome = f"{sized} pipes sized; detections agree {agreement['share']:.1%}"
             else:
                 outcome = " ".join(run.messages.replace(str(folder), "").splitlines()[-2:])[-300:]
             row(source.name, run.status, run.seconds, run.megabytes, len(list(folder.iterdir())) - 1, outcome)

@@ -38,7 +38,7 @@ class _Sizing(Problem):
 
 
 def run_pymoo(bench: Bench, case: str, seconds: float, seed: int) -> Floats:
-    """The objective values of the best designs. The operators are those of pymoo's guide to integer variables."""
+    """The objective values of the best designs, with the operators of pymoo's guide to integers."""
     network, sidecar = bench.load(case)
     assert sidecar.sizing
     problem = _Sizing(Study(network, sidecar, sidecar.sizing))

@@ -30,7 +30,7 @@ def choose(
     """The index of the point that `pick` names, among those that meet `require`."""
 
     def column(name: str) -> np.ndarray:
-        return sign(name) * np.array([point[name] for point in points], dtype=float)
+        return np.asarray(sign(name) * np.array([point[name] for point in points], dtype=float))
 
     meets = np.ones(len(points), dtype=bool)
     for name, bound in require.items():

@@ -1,4 +1,4 @@
-"""The worker pool's pieces on a Dask cluster. All that a piece needs travels with it, so there is no shared disk."""
+"""The worker pool's pieces on a Dask cluster. All that a piece needs travels with it: no shared disk."""
 
 import pickle
 import warnings

@@ -31,12 +31,13 @@ def drawing(network: Network, written: InpText) -> Drawing:
         DrawnLink(
             name,
             "pipe" if kind <= LinkKind.PIPE else "pump" if kind == LinkKind.PUMP else "valve",
-            *ends,
+            start,
+            end,
             [] if is_schematic else network.vertices.get(name, []),
             diameter,
             link_tags.get(name, ""),
         )
-        for name, kind, ends, diameter in zip(
+        for name, kind, (start, end), diameter in zip(
             network.link_ids, network.link_kind, network.ends.tolist(), network.diameter.tolist(), strict=True
         )
     ]

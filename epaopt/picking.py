@@ -31,7 +31,7 @@ def saved_result(request: Request) -> Result:
         )
     saved = read_result(path)
     if saved.inputs.network_sha256 != fingerprint(read_bytes(request.network)):
-        cause = "the network has changed since its front was found, so the front no longer holds; optimize it again"
+        cause = "the network has changed since its front was found, so the front is void; optimize it again"
         raise InputError(at(request.network, None, cause))
     return saved
 
@@ -72,11 +72,12 @@ def pick(request: Request, task: str | None, which: str, progress: Progress) -> 
             sensors = score_layout(network, run.network, run.sidecar, run.job, layout.nodes + layout.links)
             assert saved.sensors
             if task == "sensors":
-                kept = _effort(saved.sensors) | {"front": saved.sensors.front, "curve": saved.sensors.curve}
-                sensors = replace(sensors, **kept | {"picked": index + 1})
+                kept = _effort(saved.sensors, picked=index + 1)
+                sensors = replace(sensors, front=saved.sensors.front, curve=saved.sensors.curve, **kept)
             else:
                 run.job.warnings.append(
-                    "The sensors were placed for another design. They are scored on this one, but were not moved."
+                    "The sensors were placed for another design. "
+                    "They are scored on this one, but were not moved."
                 )
         result = run.result(sizing, sensors)
         run.publish(result, network)
@@ -113,11 +114,11 @@ def _design(run: Run, saved: SizingResult, number: int | None) -> tuple[SizingRe
     outcome = confirmed(study, design)
     if outcome is None:
         raise _changed(run, "the saved design does not meet its limits")
-    return replace(outcome[0], **_effort(saved) | {"front": saved.front, "picked": number}), outcome[1]
+    return replace(outcome[0], front=saved.front, **_effort(saved, picked=number)), outcome[1]
 
 
-def _effort(saved: Effort) -> dict[str, Any]:
-    return {field.name: getattr(saved, field.name) for field in fields(Effort)}
+def _effort(saved: Effort, picked: int | None) -> dict[str, Any]:
+    return {field.name: getattr(saved, field.name) for field in fields(Effort)} | {"picked": picked}
 
 
 def _changed(run: Run, how: str) -> InputError:

@@ -133,7 +133,7 @@ def optimize(request: Request, progress: Progress, interrupt: threading.Event) -
 
 
 def check(request: Request, progress: Progress) -> Result:
-    """Score the network as it stands: its diameters, and the sensors that are tagged in it. Writes nothing."""
+    """Score the network as it stands: its diameters, and the sensors tagged in it. Writes nothing."""
     with running(request, progress) as run:
         network, sidecar, job = run.network, run.sidecar, run.job
         sizing = None

@@ -1,4 +1,4 @@
-"""A first sidecar for a network: the annotated templates, with sizes and limits that this network can meet."""
+"""A first sidecar for a network: the annotated templates, with sizes and limits that it can meet."""
 
 import json
 import math
@@ -70,7 +70,8 @@ def starter_sidecar(network: Network) -> tuple[str, list[str]]:
             "min_pressure": f" {number(usual)} {unit}",
             "overrides": "  # no limit where there is no demand, and a lower one where the network gives less"
             + "".join(
-                f"\n    - {{nodes: {nodes}, min_pressure: {'null' if limit is None else f'{number(limit)} {unit}'}}}"
+                f"\n    - {{nodes: {nodes}, min_pressure: "
+                f"{'null' if limit is None else f'{number(limit)} {unit}'}}}"
                 for nodes, limit in overrides
             ),
         },

@@ -12,7 +12,8 @@ def parser() -> ArgumentParser:
     top = ArgumentParser(
         prog="epaopt",
         description="Size the pipes of an EPANET network and place water-quality sensors in it.",
-        epilog="Exit status: 0 done, 1 a bug of ours, 2 bad input, 3 nothing meets the limits, 130 interrupted.",
+        epilog="Exit status: 0 done, 1 a bug of ours, 2 bad input, 3 nothing meets the limits, "
+        "130 interrupted.",
     )
     top.add_argument("--version", action="version", version=f"epaopt {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")

@@ -34,6 +34,7 @@ class Link(IntEnum):
     VELOCITY = 9
     HEADLOSS = 10
     STATUS = 11
+    SPEED_PATTERN = 15
     STATE = 16
 
 

@@ -42,7 +42,7 @@ def saved_content(model: LiveModel) -> bytes:
 
 
 def _restore_powers(patch: Patch, original: InpText, factor: float) -> None:
-    """An engine that overstates a pump's power as it loads a file also saves it so, unless it was set since."""
+    """An engine that overstates a pump's power on loading also saves it so, unless it was set since."""
     typed = {
         row.fields[0]: row.fields[column] for row in original.rows("PUMPS") if (column := power_column(row))
     }

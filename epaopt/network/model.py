@@ -55,7 +55,8 @@ class Network:
     @property
     def is_placeholder(self) -> Bools:
         """Pipes still to be designed, which files mark with a diameter such as 0.0001."""
-        return self.is_pipe & (self.diameter * self.units.metres_per_diameter < 1e-3)
+        is_tiny: Bools = self.diameter * self.units.metres_per_diameter < 1e-3
+        return self.is_pipe & is_tiny
 
     @property
     def tanks(self) -> Ints:

@@ -35,7 +35,8 @@ _MASS_RATES = {
     for time, seconds in _TIMES.items()
 }
 _SPELLINGS = {
-    "sec": "s", "second": "s", "minute": "min", "hr": "h", "hour": "h", "day": "d", "meter": "m", "metre": "m",
+    "sec": "s", "second": "s", "minute": "min", "hr": "h", "hour": "h", "day": "d",
+    "meter": "m", "metre": "m",
     "feet": "ft", "foot": "ft", "inch": "in", "inche": "in", '"': "in", "fps": "ft/s", "mca": "m",
 }  # fmt: skip
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)")

@@ -131,8 +131,9 @@ class Outputs:
 
     def _cannot_write(self, error: OSError) -> OutputError:
         return OutputError(
-            f"The results cannot be saved in {self.parent} ({error.strerror or error}). Close any of them that is "
-            "open in another program, free some space, or choose another folder with --out. Earlier results are unchanged."
+            f"The results cannot be saved in {self.parent} ({error.strerror or error}). "
+            "Close any of them that is open in another program, free some space, "
+            "or choose another folder with --out. Earlier results are unchanged."
         )
 
 

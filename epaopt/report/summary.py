@@ -86,7 +86,8 @@ def sensor_summary(sensors: SensorResult, units: dict[str, str]) -> list[str]:
         lines.append(f"{_many(len(sensors.alternatives), 'other layout')} found to be as good.")
     for fraction, layout in sensors.by_water_fraction.items():
         lines.append(
-            f"At a water fraction of {fraction}: {scores_text(layout.scores, units)} with {some(layout.nodes)}."
+            f"At a water fraction of {fraction}: {scores_text(layout.scores, units)} "
+            f"with {some(layout.nodes)}."
         )
     lines += [f"Compared, {name}: {scores_text(scores, units)}." for name, scores in sensors.compared.items()]
     return lines + _search_lines(sensors, len(sensors.front), units)

@@ -11,7 +11,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def tables(result: Result) -> dict[str, bytes]:
-    files = {}
+    files: dict[str, bytes] = {}
     if result.sizing:
         files |= _sizing_tables(result.sizing, result.units)
     if result.sensors:
@@ -46,7 +46,8 @@ def _records(records: Iterable[object], columns: Mapping[str, str | None]) -> by
 def _sizing_tables(sizing: SizingResult, units: dict[str, str]) -> dict[str, bytes]:
     diameter, pressure = units["diameter"], units["pressure"]
     pipes = {
-        "pipe": None, "action": None, "length": units["length"], "diameter_before": diameter, "diameter": diameter,
+        "pipe": None, "action": None, "length": units["length"],
+        "diameter_before": diameter, "diameter": diameter,
         "size": None, "roughness": None, "cost": None, "peak_velocity": units["velocity"], "beside": None,
     }  # fmt: skip
     nodes = {"node": None, "load_case": None} | dict.fromkeys(

@@ -47,7 +47,8 @@ class PenalisedEvolution(Evolution):
 def tournament(badness: Floats, count: int, rng: np.random.Generator) -> Ints:
     """The winners of contests between two."""
     first, second = rng.integers(len(badness), size=(2, count))
-    return np.where(badness[first] <= badness[second], first, second)
+    winners: Ints = np.where(badness[first] <= badness[second], first, second)
+    return winners
 
 
 def roulette(fitness: Floats, count: int, rng: np.random.Generator) -> Ints:

@@ -11,7 +11,7 @@ MAX_FRONT = 5000
 def non_dominated(objectives: Floats) -> Bools:
     """Of several equal points, only the first counts."""
     if objectives.shape[1] == 1 or len(objectives) < 2:
-        return np.arange(len(objectives)) == (objectives[:, 0].argmin() if len(objectives) else 0)
+        return np.isin(np.arange(len(objectives)), objectives[:, 0].argmin() if len(objectives) else 0)
     first = np.sort(np.unique(objectives, axis=0, return_index=True)[1])
     keep = np.zeros(len(objectives), dtype=bool)
     keep[first] = moocore.is_nondominated(objectives[first])
@@ -31,7 +31,7 @@ def normalised(objectives: Floats) -> Floats:
 
 
 def thinned(objectives: Floats, most: int) -> Ints:
-    """At most `most` points, spread evenly: the extremes, and one from each cell of the finest grid that fits."""
+    """At most `most` points, spread evenly: the extremes, and one a cell of the finest grid that fits."""
     if len(objectives) <= most:
         return np.arange(len(objectives))
     points, extremes = normalised(objectives), objectives.argmin(axis=0)

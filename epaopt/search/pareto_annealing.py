@@ -55,5 +55,5 @@ class Smosa(Method):
         """Of accepting a move that worsens each objective by so many times its temperature."""
         if self.acceptance == "logistic":
             return min(2 / (1 + math.exp(min(rises.mean(), 700))), 1.0)
-        rise = {"product": rises.sum, "linear": rises.mean, "chebyshev": rises.max, "weak": rises.min}
-        return math.exp(-max(float(rise[self.acceptance]()), 0.0))
+        rise = {"product": rises.sum(), "linear": rises.mean(), "chebyshev": rises.max(), "weak": rises.min()}
+        return math.exp(-max(float(rise[self.acceptance]), 0.0))

@@ -93,14 +93,15 @@ def _balance_warnings(network: Network, series: Series) -> list[str]:
     if series.worst is not Balance.BALANCED and network.stops_unbalanced:
         first = clock_time(series.times[series.balance > 0][0])
         warnings.append(
-            f"EPANET does not balance the network within its trials at {first}, where UNBALANCED STOP would end "
-            f"the run. It was given {EXTRA_TRIALS} extra trials, so the whole period was simulated."
+            f"EPANET does not balance the network within its trials at {first}, "
+            "where UNBALANCED STOP would end the run. "
+            f"It was given {EXTRA_TRIALS} extra trials, so the whole period was simulated."
         )
     elif when(Balance.UNSTABLE):
         warnings.append(f"EPANET balances the network only in its extra trials at {when(Balance.UNSTABLE)}.")
     if series.worst is Balance.UNBALANCED:
         warnings.append(
-            f"EPANET cannot balance the network at {when(Balance.UNBALANCED)}. The flows there are unreliable, "
-            "and so are the sensors' scores."
+            f"EPANET cannot balance the network at {when(Balance.UNBALANCED)}. "
+            "The flows there are unreliable, and so are the sensors' scores."
         )
     return warnings

@@ -63,7 +63,8 @@ class _FromImpacts(Model):
                 raise study.mistake("exact can leave missed events out only of a mean; use auto", "method")
             if not settings.require.get("likelihood"):
                 job.warnings.append(
-                    "Missed events are left out of the scores, which rewards a layout that detects almost nothing. "
+                    "Missed events are left out of the scores, which rewards a layout "
+                    "that detects almost nothing. "
                     "Set a floor, such as require: {likelihood: 0.5}, or use undetected: penalize."
                 )
         self._simulated = None if settings.impacts else Contamination(study, job)
@@ -80,7 +81,8 @@ class _FromImpacts(Model):
         return replace(result, fresh_sample=self._simulated.fresh_sample(layout))
 
     def files(self) -> dict[str, bytes]:
-        settings, scorer, ids, files = self.study.settings, self.scorer, self.study.network.node_ids, {}
+        settings, scorer, ids = self.study.settings, self.scorer, self.study.network.node_ids
+        files: dict[str, bytes] = {}
         names = self._used or scorer.names[:1]
         if "wst" in settings.export:
             starts = self._simulated.events.start / 60 if self._simulated else np.zeros(len(scorer.weights))
@@ -101,7 +103,8 @@ class _Coverage(Model):
         self.scorer = coverage_scorer(study, self._flows, self._fractions[0], job)
         self.solver = ImpactSolver(self.scorer, self._patient)
         job.assumptions.append(
-            f"A station covers a node if at least {self._fractions[0]:.0%} of its water passed through that node."
+            f"A station covers a node if at least {self._fractions[0]:.0%} of its water "
+            "passed through that node."
         )
 
     def others(self, found: Found, deadline: Deadline) -> tuple[list[Layout], dict[str, Layout]]:

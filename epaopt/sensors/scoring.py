@@ -48,7 +48,7 @@ def described(study: Study, scorer: Scorer, layout: Ints) -> SensorResult:
 def saved_front(
     study: Study, scorer: Scorer, goal: Goal, layouts: Sequence[Ints], objectives: Floats
 ) -> list[Layout]:
-    """At most MAX_FRONT points, scored afresh. Thinning keeps one that beats each of the user's own layouts."""
+    """At most MAX_FRONT points, scored afresh. Thinning keeps one that beats each of the user's layouts."""
     kept = set(thinned(objectives, MAX_FRONT - len(study.settings.compare)).tolist())
     for sites in study.settings.compare.values():
         theirs = goal.signed(scorer.score(goal.names, study.sites(sites)))

@@ -89,7 +89,7 @@ def _model(study: Study, job: Job) -> Model:
 
 def _layout(study: Study, ids: list[str]) -> Ints:
     if absent := [name for name in ids if name not in study.site_index]:
-        cause = f"the saved sensors are at {some(absent)}, which this model and design do not have; optimize again"
+        cause = f"the saved sensors are at {some(absent)}, which this model and design lack; optimize again"
         raise InputError(at(study.sidecar.path, None, cause))
     return np.unique(np.array([study.site_index[name] for name in ids], dtype=np.int64))
 

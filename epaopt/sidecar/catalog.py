@@ -73,8 +73,9 @@ def _sorted_and_plausible(sizes: list[Size], info: ValidationInfo) -> list[Size]
     if odd and not smallest / 2 <= typical <= largest * 1.25 and not any(size._unit_stated for size in sizes):
         unit = network.units.name(Quantity.DIAMETER)
         raise ValueError(
-            f"are these diameters really {smallest:g} to {largest:g} {unit}? Bare numbers are in the network's "
-            f"unit; say which you mean, as '{largest:g} mm' or '{largest:g} in', or head the column diameter_mm"
+            f"are these diameters really {smallest:g} to {largest:g} {unit}? "
+            "Bare numbers are in the network's unit; say which you mean, "
+            f"as '{largest:g} mm' or '{largest:g} in', or head the column diameter_mm"
         )
     return sizes
 

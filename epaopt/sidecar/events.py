@@ -1,4 +1,4 @@
-"""Where contamination events come from: the sidecar's own keys, a .tsg file, or impacts computed elsewhere."""
+"""Where contamination events come from: the sidecar's keys, a .tsg file, or impacts computed elsewhere."""
 
 from pathlib import Path
 from typing import Annotated, Self

@@ -69,7 +69,7 @@ class Sensors(Task, _Model):
     own_methods: ClassVar[tuple[str, ...]] = ("auto", "greedy", "exact")
 
     count: Whole | None = None
-    """How many sensors to place, with the fixed ones. Without it or a budget, the fewest that meet `require`."""
+    """How many sensors, with the fixed ones. Without it or a budget, the fewest that meet `require`."""
     budget: NotNegative | None = None
     """The most that the sensors may cost."""
     sensor_cost: NotNegative = 1.0
@@ -116,7 +116,7 @@ class Sensors(Task, _Model):
     """Also save the impacts in these programs' formats."""
 
     water_fraction: Annotated[list[Share], Field(min_length=1), OneOrMore] = Field(default=[0.5])
-    """A station covers a node if this share of its water passed through it. Of several, the first is written."""
+    """A station covers each node that this share of its water passed. Of several, the first is written."""
     at: Seconds | None = None
     """Use only the flows at this time."""
     snapshot_every: Duration | None = None

@@ -24,7 +24,8 @@ MAX_TABLE_BYTES = 50 * 2**20
 _HEADER_WITHIN = 20  # lines of title above the header
 _SYNONYMS = {
     "inner_diameter": "diameter", "internal_diameter": "diameter", "unit_cost": "cost", "price": "cost",
-    "node_id": "node", "junction": "node", "pipe_id": "pipe", "link": "pipe", "pipe": "link", "link_id": "link",
+    "node_id": "node", "junction": "node",
+    "pipe_id": "pipe", "link": "pipe", "pipe": "link", "link_id": "link",
     "probability": "weight", "people": "population",
 }  # fmt: skip
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234: a fraction, or thousands?

@@ -1,4 +1,4 @@
-"""What is to be decided. A design holds one option for each decision: a pipe, or a group that shares a size."""
+"""What is to be decided. A design holds an option for each decision: a pipe, or a group of one size."""
 
 from dataclasses import dataclass
 from enum import StrEnum

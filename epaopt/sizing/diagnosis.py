@@ -1,11 +1,15 @@
 """Why nothing is feasible: for certain, where that can be shown, or else only as far as the search went."""
 
+from ctypes import c_double
+from itertools import compress
+
 import numpy as np
 
 from epaopt.arrays import Ints
-from epaopt.errors import InfeasibleError
-from epaopt.network.codes import LinkKind, Node, Time
+from epaopt.errors import InfeasibleError, some
+from epaopt.network.codes import Link, LinkKind, Node, Time
 from epaopt.network.hydraulics import Balance, record
+from epaopt.network.model import Network
 from epaopt.network.reading import parts, supplied
 from epaopt.network.units import Quantity
 from epaopt.sizing.limits import Case, Check
@@ -63,9 +67,34 @@ def _cut_off(study: Study, case: Case) -> list[str]:
     controlled = np.array([name in network.controlled_links for name in network.link_ids])
     usable = network.is_open | controlled | study.choices.may_close | ~network.is_pipe
     usable[case.conditions.closed_links(network)] = False
-    dry = ~supplied(network, usable) & network.has_demand & (not network.has_inflow.any())
-    nodes = [node for node in _bounds(case, Check.MIN_PRESSURE) if dry[node]]
-    return [f"Node {network.node_ids[node]} is cut off from every source by closed pipes" for node in nodes]
+    if network.has_inflow.any():
+        return []
+    nodes = [node for node in _bounds(case, Check.MIN_PRESSURE) if network.has_demand[node]]
+    dry, cause = ~supplied(network, usable), " by closed pipes"
+    if not dry[nodes].any():
+        idle = [pump for pump in _idle_pumps(network) if not controlled[pump]]
+        empty = network.tanks[network.initial_level <= network.min_level]
+        usable[idle] = False
+        part = parts(network, usable)
+        dry = ~np.isin(part, part[np.setdiff1d(np.flatnonzero(~network.is_junction), empty)])
+        facts = [
+            f"pumps whose pattern never runs them ({some([network.link_ids[pump] for pump in idle])})",
+            f"tanks that start empty ({some([network.node_ids[tank] for tank in empty])})",
+        ]
+        cause = ", but for " + " and ".join(compress(facts, (len(idle), len(empty))))
+    return [
+        f"Node {network.node_ids[node]} is cut off from every source{cause}" for node in nodes if dry[node]
+    ]
+
+
+def _idle_pumps(network: Network) -> list[int]:
+    pumps = np.flatnonzero(network.link_kind == LinkKind.PUMP).tolist()
+    with network.open() as project:
+        return [
+            pump
+            for pump, pattern in zip(pumps, project.values(Link.SPEED_PATTERN, pumps), strict=True)
+            if pattern and not project.get("EN_getaveragepatternvalue", int(pattern), returns=[c_double])[0]
+        ]
 
 
 def _above_every_source(study: Study, case: Case) -> list[str]:
@@ -91,14 +120,15 @@ def _above_every_source(study: Study, case: Case) -> list[str]:
     least, unit = _bounds(case, Check.MIN_PRESSURE, Check.FULL_DEMAND_PRESSURE), units.name(Quantity.PRESSURE)
     return [
         f"Node {network.node_ids[node]} needs a head above every source: with no loss at all it would have "
-        f"{most[node]:.4g} {unit}, {least[node] - most[node]:.3g} {unit} below the minimum ({least[node]:g} {unit})"
+        f"{most[node]:.4g} {unit}, {least[node] - most[node]:.3g} {unit} below the minimum "
+        f"({least[node]:g} {unit})"
         for node in sorted(least, key=lambda node: most[node] - least[node])
         if -np.inf < most[node] < least[node]
     ]
 
 
 def _beyond_any_size(study: Study) -> list[str]:
-    """A branch carries a known flow, so its own limits, and the pressures of a tree, depend on sizes alone."""
+    """A branch carries a known flow, so its limits, and the pressures of a tree, depend on sizes alone."""
     if study.model is None:
         return []
     choices, skeleton, epanet = study.choices, study.model.skeleton, study.epanet()

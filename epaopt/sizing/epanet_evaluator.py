@@ -24,7 +24,7 @@ _WARNING_MARGIN = -0.1
 
 @dataclass(frozen=True)
 class Survey:
-    """All that is reported of one cold run of one load case. The last margin is that of the solver's balance."""
+    """All that is reported of one cold run of one load case. The last margin is the solver's balance."""
 
     case: Case
     margins: Floats
@@ -152,7 +152,8 @@ class EpanetEvaluator(Evaluator):
         return table[:, 0], table[:, 1:]
 
     def peak_flows(self, design: Ints) -> Floats:
-        return np.nan_to_num(np.max([survey.peak_flow for survey in self.survey(design)], axis=0))
+        peaks: Floats = np.max([survey.peak_flow for survey in self.survey(design)], axis=0)
+        return np.nan_to_num(peaks)
 
     def survey(self, design: Ints) -> list[Survey]:
         return self._each(lambda runs: [run.survey() for run in runs], design[None])[0]
@@ -196,4 +197,5 @@ def _assessment(runs: list[CaseRun]) -> list[float]:
 
 def least_resilience(surveys: list[Survey]) -> Floats:
     """Over all load cases. An index is 0 for a network that never has any demand."""
-    return np.nan_to_num(np.min([survey.resilience for survey in surveys], axis=0), posinf=0.0)
+    least: Floats = np.min([survey.resilience for survey in surveys], axis=0)
+    return np.nan_to_num(least, posinf=0.0)

@@ -17,7 +17,7 @@ from epaopt.network.model import Network
 from epaopt.sidecar.limits import Limits, LoadCase
 from epaopt.sidecar.sizing import BASE_CASE, Sizing
 
-# The states that EPANET warns of, as bits: a pump short of head or past its curve, a valve that cannot deliver.
+# What EPANET warns of, as bits: a pump short of head or past its curve, a valve that cannot deliver.
 WARNED_STATES = 1 << 0 | 1 << 5 | 1 << 6 | 1 << 7
 _SERIOUS_HEAD, _SERIOUS_LEVEL, _SERIOUS_VELOCITY = 10.0, 3.0, 1.0  # metres, and metres a second
 _ROUNDING = 1e-9  # a tank that is full in two runs has the same level in both only this nearly

@@ -12,6 +12,7 @@ from epaopt.sizing.epanet_evaluator import Survey
 from epaopt.sizing.limits import Check
 
 _CLOSE = 0.05  # of a margin: 0.5 m of head, 0.05 m/s, 0.15 m of tank level
+_NO_WATER = -1e5  # of head; EPANET forces a demand through closed links, at an absurd loss
 _GRADUAL = [check for check in Check if check not in (Check.FULL_DEMAND, Check.PUMP_OR_VALVE_WARNING)]
 _STATES = {0: "cannot deliver the head", 5: "runs past the end of its curve", 6: "cannot deliver its flow"}
 _WORDS = {  # what is read, in which unit, and what the bound is
@@ -81,6 +82,8 @@ def reading(network: Network, survey: Survey, row: int) -> Reading:
             f"{noun} {name} has {words} {_short(value)} {unit}, {_short(abs(value - bound), 3)} {unit} "
             f"{side} the {bound_name} ({_short(bound)} {unit})"
         )
+        if quantity is Quantity.PRESSURE and value < _NO_WATER * network.units.pressure_per_head:
+            text = f"Node {name} is cut off, or fed by pipes far too narrow to supply it"
     return Reading(
         limit=check.name.lower(),
         load_case=case.conditions.name,

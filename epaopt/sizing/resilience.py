@@ -33,7 +33,7 @@ def layout(network: Network, required_head: Floats) -> Layout:
 
 @lean
 def fill_uniformity(pipe_ends: Ints, diameter: Floats, uniformity: Floats) -> None:
-    """Row 0 becomes the mean over the largest diameter of the pipes at each node; rows 1 and 2 are scratch."""
+    """Row 0 becomes the mean over the largest diameter of each node's pipes; rows 1 and 2 are scratch."""
     for node in range(uniformity.shape[1]):
         uniformity[0, node] = uniformity[1, node] = uniformity[2, node] = 0.0
     for pipe in range(len(diameter)):

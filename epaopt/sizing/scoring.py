@@ -29,7 +29,7 @@ def score(study: Study, written: Network, design: Ints | None) -> SizingResult:
     cost, failures = figures["cost"], broken(written, surveys)
     return SizingResult(
         **figures,
-        objectives=study.objectives,
+        objectives=[*study.objectives],
         feasible=not failures,
         file_cost=file_cost,
         saving=None if file_cost is None or cost is None else _money(file_cost - cost),

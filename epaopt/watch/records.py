@@ -49,7 +49,8 @@ def save_failure(request: Request, record: Record, *, final: bool) -> None:
     paragraphs = [f"epaopt could not optimise {request.network.name}.", str(record.error).strip()]
     if outputs.folder.is_dir():
         paragraphs.append(
-            f"{outputs.network.name} and the folder {outputs.folder.name} are OUTDATED: they are from earlier files."
+            f"{outputs.network.name} and the folder {outputs.folder.name} are OUTDATED: "
+            "they are from earlier files."
         )
     paragraphs.append("Put this right and save the file again. This note goes when a run succeeds.")
     if final:

@@ -185,8 +185,11 @@ class Watcher:
         running = self._running
         if kind == "crashed":
             self._replace_runner()
-            cause = f"The solver stopped unexpectedly (status {details[0]}). The network may have crashed EPANET, "
-            kind, details = "failed", (cause + "or memory ran out.", True)
+            cause = f"The solver stopped unexpectedly (status {details[0]}). "
+            kind, details = (
+                "failed",
+                (cause + "The network may have crashed EPANET, or memory ran out.", True),
+            )
         if kind == "say":
             self._board.say(details[0])
         elif running is None:

@@ -67,9 +67,8 @@ def install() -> None:
         paths["entry"].write_text(desktop_entry([sys.executable, *arguments]), encoding="utf-8")
         paths["mime"].write_text(MIME_INFO, encoding="utf-8")
         refresh(paths)
-    print(
-        f'Right-click an .inp file and choose "{NAME}" under {"Send To" if "shortcut" in paths else "Open With"}.'
-    )
+    menu = "Send To" if "shortcut" in paths else "Open With"
+    print(f'Right-click an .inp file and choose "{NAME}" under {menu}.')
 
 
 def remove() -> None:

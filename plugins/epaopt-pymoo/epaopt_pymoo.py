@@ -1,4 +1,4 @@
-"""pymoo's algorithms as epaopt methods. pymoo proposes solutions, and epaopt scores them and keeps the best."""
+"""pymoo's algorithms as epaopt methods: pymoo proposes solutions, and epaopt scores them."""
 
 from abc import abstractmethod
 from typing import Any, ClassVar

@@ -1,7 +1,7 @@
 """The manual's examples run as they are printed.
 
-A block fenced as `yaml NAME` is saved under that name; then each `sh` line that starts with epaopt is run, and
-each `python` block.
+A block fenced as `yaml NAME` is saved under that name; then each `sh` line that starts with epaopt is run,
+and each `python` block.
 """
 
 import re
@@ -30,9 +30,7 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, tmp_path, monke
             exec(content, {"__name__": "manual"})
         elif language == "sh":
             for words in (shlex.split(line, comments=True) for line in re.split(r"\n| && ", content)):
-                if (
-                    words[:2] == ["epaopt", "watch"] or "--scheduler" in words
-                ):  # these have tests of their own
-                    parser().parse_args(words[1:])
+                if words[:2] == ["epaopt", "watch"] or "--scheduler" in words:
+                    parser().parse_args(words[1:])  # running them has tests of its own
                 elif words[:1] == ["epaopt"]:
                     assert main(words[1:]) == 0, words

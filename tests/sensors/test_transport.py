@@ -46,7 +46,10 @@ def test_other_injections_agree_with_epanet(events):
 
 
 def test_tsg_files(tmp_path):
-    rows = "; threats\nNZD MASS 1e5 0 3600\nA D SETPOINT 5 7200 9000\nB FLOWPACED 2 600 4200\nR CONCEN 9 0 3600\n"
+    rows = (
+        "; threats\nNZD MASS 1e5 0 3600\nA D SETPOINT 5 7200 9000\n"
+        "B FLOWPACED 2 600 4200\nR CONCEN 9 0 3600\n"
+    )
     found = replayed(PUMPED, file=str(saved(tmp_path, rows, "threats.tsg")))
     assert (found.events, found.share) == (6, 1)
     with pytest.raises(InputError, match=r"threats.tsg, line 2: the network has no node 'X'"):

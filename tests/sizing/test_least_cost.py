@@ -140,6 +140,14 @@ def test_the_largest_pipes_need_not_be_feasible(tmp_path):
 def test_when_nothing_is_feasible(keys, message, tmp_path):
     with pytest.raises(InfeasibleError, match=message):
         size(tmp_path, TWO_LOOP, **TWO_LOOP_SIZING | keys)
+
+
+def test_idle_pumps_and_empty_tanks_are_no_source(tmp_path):
+    idle = with_rows(PUMPED.replace("HEAD lift", "HEAD lift PATTERN off"), "[PATTERNS]", "off 0 0")
+    with pytest.raises(InfeasibleError, match=r"(?s)certain.*Node B.*never runs them \(U\).*empty \(T\)"):
+        size(tmp_path, idle.replace("T 45 3", "T 45 0.5"), min_pressure=10)
+    with pytest.raises(InfeasibleError, match=r"(?s)No design was found.*Node . is cut off, or .* at \d"):
+        size(tmp_path, idle, min_pressure=10)
     assert [path.name for path in tmp_path.iterdir()] == ["net.inp"]
 
 

@@ -1,1 +1,1 @@
-"""The contamination model: events, their spread through the pipes, and the harm done until each site sees them."""
+"""The contamination model: events, their spread, and the harm done until each site sees them."""

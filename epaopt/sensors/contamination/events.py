@@ -42,7 +42,7 @@ def check_count(study: Study, count: int) -> None:
 
 
 class Threat:
-    """Every possible event. Nodes are taken in order of ID, so that a draw does not depend on the file's order."""
+    """Every possible event. Nodes are in order of ID, so that a draw does not depend on the file's order."""
 
     def __init__(
         self, study: Study, flows: Flows, horizon: int, affordable: int, listed: Events | None
@@ -86,7 +86,8 @@ class Threat:
             when = f"at any of {len(starts):,} times from {clock_time(starts[0])} to {clock_time(starts[-1])}"
         where = f"{settings.nodes_at_once} of {len(self._nodes):,} nodes"
         return (
-            f"{self.count:,} events{drawn}: {settings.mass_rate:,.10g} mg/min for {clock_time(settings.duration)} h "
+            f"{self.count:,} events{drawn}: {settings.mass_rate:,.10g} mg/min "
+            f"for {clock_time(settings.duration)} h "
             f"at {'one of the sets of nodes' if settings.together else where}, starting {when}."
         )
 

@@ -1,4 +1,4 @@
-"""What contaminated water does to those who draw it, by the rules of the Battle of the Water Sensor Networks."""
+"""What contaminated water does to those who draw it, by the Battle of the Water Sensor Networks' rules."""
 
 from typing import NamedTuple
 

@@ -64,8 +64,8 @@ class Contamination:
         found = agreement(by_site(scorer.tables["detection_time"], chosen), theirs, self.step)
         if found.share < _POOR_AGREEMENT:
             self._job.warnings.append(
-                f"EPANET's own quality solver agrees on only {found.share:.0%} of first detections. Faint traces "
-                "are the usual cause; a detection_limit such as 0.001 mg/L ignores them."
+                f"EPANET's own quality solver agrees on only {found.share:.0%} of first detections. "
+                "Faint traces are the usual cause; a detection_limit such as 0.001 mg/L ignores them."
             )
         return found
 

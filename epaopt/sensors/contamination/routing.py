@@ -81,7 +81,7 @@ def build_routes(network: Network, graph: Graph, flows: Flows, horizon: int, ste
         graph, network.node_kind, tank_of, np.ones(len(volumes), np.int64), np.full(len(tank_of), CLEAN)
     )
     _route(clock, periods, pipework, stores, queues, terms)
-    used = slice(terms.count[0])
+    used = slice(terms.used[0])
     onward = csr_array((terms.share[used], terms.source[used], terms.first), shape=(rows, rows)).tocsc()
     return Routes(clock, periods, network.is_junction, onward.indptr, onward.indices, onward.data)
 
@@ -155,7 +155,7 @@ def _route(
                 entering -= min(periods.demand[period, node], 0) * seconds
                 close_row(terms, row, entering, net.last_row[node])
             else:  # what flows into a reservoir is lost in it
-                terms.count[0] = terms.first[row]
+                terms.used[0] = terms.first[row]
                 close_row(terms, row, 0.0, CLEAN)
             for entry in range(graph.first[node], graph.first[node + 1]):
                 link = graph.link[entry]

@@ -1,4 +1,4 @@
-"""Queues of water, as in a pipe or a tank. A segment is known by the row that filled it, not by a concentration."""
+"""Queues of water in a pipe or a tank. A segment is known by the row that filled it, not by its quality."""
 
 from typing import NamedTuple
 
@@ -25,7 +25,7 @@ class Terms(NamedTuple):
     first: Ints
     source: Ints
     share: Floats
-    count: Ints
+    used: Ints
 
 
 def new_queues(queues: int, segments: int) -> Queues:
@@ -50,8 +50,8 @@ def new_terms(rows: int, most: int) -> Terms:
 @inlined
 def add_term(terms: Terms, source: int, volume: float) -> None:
     if source != CLEAN and volume > 0:
-        terms.source[terms.count[0]], terms.share[terms.count[0]] = source, volume
-        terms.count[0] += 1
+        terms.source[terms.used[0]], terms.share[terms.used[0]] = source, volume
+        terms.used[0] += 1
 
 
 @inlined
@@ -60,10 +60,10 @@ def close_row(terms: Terms, row: int, volume: float, otherwise: int) -> None:
     if volume <= 0:
         add_term(terms, otherwise, 1.0)
         volume = 1.0
-    for term in range(terms.first[row], terms.count[0]):
+    for term in range(terms.first[row], terms.used[0]):
         share = terms.share[term] / volume
         terms.share[term] = share if share > 1e-15 else 0.0  # or products would be denormal, and slow
-    terms.first[row + 1] = terms.count[0]
+    terms.first[row + 1] = terms.used[0]
 
 
 @inlined

@@ -73,7 +73,9 @@ def new_tally(routes: Routes, town: Town) -> Tally:
         np.zeros(nodes + 1, np.int64),
         np.zeros(nodes // 64 + 1, np.int64),
         np.zeros(len(town.pipe_length), np.int64),
-        *np.zeros((3, nodes), np.int64),
+        np.zeros(nodes, np.int64),
+        np.zeros(nodes, np.int64),
+        np.zeros(nodes, np.int64),
         np.empty((nodes, LANES), np.int32),
         np.minimum(np.searchsorted(ends, ends + town.response_delay), len(ends) - 1),
         np.zeros(len(ends), np.int64),
@@ -163,8 +165,8 @@ def _sweep(
         for lane in range(LANES):
             value = slots[slot, lane] if slots[slot, lane] > FAINT else _ZERO
             now[lane], slots[slot, lane] = value, _ZERO
-            above |= np.int64(value > limit) << lane
-            present |= value > _ZERO
+            above |= int(value > limit) << lane
+            present |= bool(value > _ZERO)
         pending.free[pending.free[len(slots)]] = slot
         pending.free[len(slots)] += 1
         if present:

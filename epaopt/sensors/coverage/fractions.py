@@ -39,7 +39,7 @@ def mixing(network: Network, graph: Graph, flows: Flows, period: int) -> Mixing:
 
 @kernel
 def downstream(mix: Mixing, sources: Ints, least: float) -> tuple[Ints, Ints, Floats]:
-    """For each source node in turn, the nodes with at least this fraction from it: how many, which, and the fraction."""
+    """For each source in turn, the nodes with this fraction or more from it: count, nodes and fractions."""
     nodes = len(mix.arcs.node)
     fraction, arriving = np.zeros(nodes), np.zeros(nodes)
     waiting, touched = np.zeros(nodes // 64 + 1, np.int64), np.empty(nodes, np.int64)

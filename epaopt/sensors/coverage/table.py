@@ -1,4 +1,4 @@
-"""Coverage as an impact table: a node's demand in a period is an event, which the stations that cover it detect."""
+"""Coverage as an impact table: a node's demand in a period is an event, seen by the stations covering it."""
 
 import numpy as np
 

@@ -34,7 +34,8 @@ def cuts(patterns: Patterns, sensors: Floats, group_of: Ints, groups: int) -> tu
     for row in range(len(patterns.node)):
         arcs, attack, people, _ = pattern_at(patterns, row)
         for source in np.flatnonzero(attack):
-            distance[source], touched[0], count, position, end = 0, source, 1, source, source + 1
+            distance[source], touched[0], count = 0, source, 1
+            position, end = int(source), int(source) + 1
             while position < end:
                 resume = position
                 for arc in range(arcs.first[position], arcs.first[position + 1]):

@@ -47,7 +47,7 @@ class _Tree(NamedTuple):
 
 @kernel
 def exposure(pattern: Pattern, has_sensor: Bools, spared: Floats) -> tuple[float, int]:
-    """The expected share of the people exposed, and the work that it took. Adds to `spared`, unless it is empty."""
+    """The expected share of the people exposed, and the work done. Adds to `spared`, unless it is empty."""
     nodes = len(pattern.people)
     core, folded, root, root_link = _fold(pattern, has_sensor)
     carried, passing = _pass_on(pattern, core)
@@ -110,7 +110,7 @@ def _fold(pattern: Pattern, has_sensor: Bools) -> tuple[_Core, Ints, Ints, Ints]
 
 @kernel
 def _pass_on(pattern: Pattern, core: _Core) -> tuple[Floats, Ints]:
-    """By node, its own attacks and those passed on to it; and the nodes that pass theirs on, upstream first."""
+    """By node, its own attacks and those passed to it; and the nodes that pass theirs on, upstream first."""
     carried, passes = pattern.attack.copy(), (core.first[1:] - core.first[:-1] == 1) & ~pattern.on_cycle
     waiting, passing, count = np.zeros(len(carried), np.int32), np.empty(len(carried), np.int32), 0
     for node in range(len(carried)):

@@ -91,7 +91,7 @@ class ExposureScorer(Scorer):
         return 2e-4 + 2e-8 * self._work
 
     def describe(self, layout: Ints) -> list[tuple[float, Ints]]:
-        """A sensor's share is the exposure that its loss would add, and it shields all that lies downstream."""
+        """A sensor's share is the exposure that its loss would add, and it shields all downstream."""
         value, shielded = (
             self.score(self.names, layout)[0],
             np.zeros((len(layout), self.patterns.node.shape[1]), bool),
@@ -138,7 +138,8 @@ class ExposureScorer(Scorer):
 
 def _matrix(arcs: Directed) -> "csr_array[np.float64]":
     count, nodes = arcs.first[-1], len(arcs.node)
-    matrix = csr_array((np.ones(count), arcs.head[:count], arcs.first), shape=(nodes, nodes), copy=True)
+    entries = np.ones(count), arcs.head[:count], arcs.first
+    matrix = csr_array(entries, shape=(nodes, nodes), dtype=np.float64, copy=True)
     matrix.sum_duplicates()  # parallel pipes
     return matrix
 

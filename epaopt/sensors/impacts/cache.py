@@ -60,7 +60,7 @@ def load(key: str, names: Sequence[str], sites: int, events: int) -> dict[str, T
 def save(key: str, tables: Mapping[str, Table]) -> None:
     """A cache that cannot be written only costs time, so that is no error."""
     any_table = next(iter(tables.values()))
-    arrays = {"first": any_table.first, "event": any_table.event}
+    arrays: dict[str, np.ndarray] = {"first": any_table.first, "event": any_table.event}
     for name, table in tables.items():
         arrays |= {name: table.impact, f"{name}.missed": table.missed}
     if (size := sum(array.nbytes for array in arrays.values())) > MAX_BYTES:

@@ -27,7 +27,7 @@ def totals(table: Table, weights: Floats, best: Floats) -> tuple[float, float, f
 def swapped_excess(
     table: Table, weights: Floats, charged: bool, threshold: float, layout: Ints, leaving: Ints, sites: Ints
 ) -> Floats:
-    """By leaving sensor and site, the weighted sum of impacts above a threshold. Missed events may be `charged`."""
+    """By leaving sensor and site, the weighted impacts above a threshold. Missed events may be `charged`."""
     events, nobody = len(weights), len(leaving)
     two_best, owner = np.full((events, 2), np.inf), np.full(events, nobody, np.int32)
     for site in layout:

@@ -1,6 +1,6 @@
 """Placement on impact tables as a mixed-integer program.
 
-There is a binary column for each site, and for each level of `shrinking` a column that is 1 if it has no sensor.
+Each site has a binary column, and each level of `shrinking` a column that is 1 if it has no sensor.
 """
 
 from collections.abc import Sequence
@@ -70,7 +70,8 @@ def solve(question: Question, weights: Floats, deadline: Deadline, patient: bool
         return Proof(None, np.inf, True)
     for layout in question.besides:
         builder.program.add_rows(np.where(np.isin(sites, layout), 1, -1)[None], upper=len(layout) - 1)
-    constant, costs, scale = 0.0, np.ones(len(sites)), 1.0
+    costs: Floats = np.ones(len(sites))
+    constant, scale = 0.0, 1.0
     if question.objective:
         constant, costs = builder.expression(question.objective, levels[-1])
         scale = _SCALE / (

@@ -51,13 +51,13 @@ def relax(
 
 
 def _knapsacks(earnings: Floats, rules: Rules) -> list[tuple[float, Floats, Floats]]:
-    """Under the count and under the budget: the most that can be earned, with what, and each site's regret."""
+    """Under the count and under the budget: the most to be earned, with what, and each site's regret."""
     limits = []
     if rules.count is not None:
         limits.append((np.ones(len(earnings)), float(rules.count - len(rules.fixed))))
     if rules.budget is not None:
         limits.append((np.maximum(rules.cost[rules.free], 1e-100), rules.spare_money(rules.fixed)))
-    answers = []
+    answers: list[tuple[float, Floats, Floats]] = []
     for cost, room in limits:
         order = np.argsort(-earnings / cost)
         taken = np.empty(len(order))

@@ -100,7 +100,7 @@ class ImpactScorer(Scorer):
         return None if self.tail(name) == MEAN else _MEAN_OF + name
 
     def estimates(self, layout: Ints, rng: np.random.Generator) -> dict[str, Estimate]:
-        """Bootstrap intervals. A sample says nothing of the worst event that is not in it, so that has none."""
+        """Bootstrap intervals. A sample says nothing of a worst event outside it, so that has none."""
         count, found = len(self.weights), {}
         resamples = rng.multinomial(count, np.full(count, 1 / count), _RESAMPLES) * self.weights
         resamples = resamples[resamples.any(axis=1)]

@@ -1,4 +1,4 @@
-"""Making a table small enough for HiGHS: dominated sites are dropped, and events share what they have in common."""
+"""Making a table small enough for HiGHS: dominated sites go, and events share what they have in common."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -87,7 +87,7 @@ def _dominated(savings: Table, event_first: Ints, event_sites: Ints, cost: Float
                     rival != site
                     and not dropped[rival]
                     and cost[rival] <= cost[site]
-                    and _covers(savings, rival, site)
+                    and _covers(savings, rival, int(site))
                 ):
                     dropped[site] = True
                     break

@@ -155,7 +155,7 @@ class ImpactSolver(Solver):
         return Proof(layout, float(bound), bool(bound >= known * (1 - _CLOSE)))
 
     def _best_ratio(self, name: str, question: Question, known: float, deadline: Deadline) -> Proof:
-        """Dinkelbach: a layout beats a mean if and only if it does so with missed events charged that mean."""
+        """Dinkelbach: a layout beats a mean exactly when it does so with missed events charged that mean."""
         layout, mean = None, min(known, 2 * float(self._scorer.tables[name].missed.max()) + 1)
         while True:
             proof = self._solve(question._replace(objective=self._at_most(name, mean)), deadline)

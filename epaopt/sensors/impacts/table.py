@@ -30,7 +30,8 @@ class Table(NamedTuple):
 
     def entries_of(self, sites: Ints) -> Ints:
         counts = np.diff(self.first)[sites]
-        return np.repeat(self.first[sites] - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+        shift: Ints = np.repeat(self.first[sites] - (np.cumsum(counts) - counts), counts)
+        return shift + np.arange(len(shift))
 
     def only(self, sites: Ints) -> "Table":
         """A table whose sites are these, counted from 0."""
@@ -83,7 +84,7 @@ def gathered(parts: list[Entries], missed: Floats, sites: int) -> list[Table]:
     filled = first[:-1].copy()
     parts.reverse()
     while parts:
-        _scatter(Entries(*map(np.ascontiguousarray, parts.pop())), filled, event, impacts)
+        _scatter(Entries._make(map(np.ascontiguousarray, parts.pop())), filled, event, impacts)
     rows = impacts if len(impacts) else np.empty((len(missed), 0), missed.dtype)
     return [
         Table(first, event, row, np.ascontiguousarray(last)) for row, last in zip(rows, missed, strict=True)

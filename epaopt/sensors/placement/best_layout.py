@@ -1,4 +1,4 @@
-"""Our own methods for one objective. `greedy` is the first step of `auto`, and `exact` is a patient `auto`."""
+"""Our own methods for one objective. `greedy` is the first step of `auto`, and `exact` a patient `auto`."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""`auto` for several objectives: descents in random directions, and every swap from each point of the front."""
+"""`auto` for several objectives: descents in random directions, and every swap from each point."""
 
 from dataclasses import replace
 
@@ -113,7 +113,7 @@ def _harvest(walker: Walker, scan: Scan) -> tuple[Ints, Floats]:
         moves = moves[moocore.is_nondominated(points[moves])]
     moves = moves[thinned(points[moves], _MOST_PER_SCAN if exact else _MOST_RESCORED)]
     if not exact:
-        return _exactly(walker, [scan.moved(*divmod(move, len(scan.sites))) for move in moves])
+        return _exactly(walker, [scan.moved(*divmod(int(move), len(scan.sites))) for move in moves])
     rows, columns = np.divmod(moves, max(len(scan.sites), 1))
     layouts = np.repeat(_rows([scan.layout], walker.rules), len(moves), axis=0)
     layouts[np.arange(len(moves)), (layouts == scan.leaving[rows, None]).argmax(axis=1)] = scan.sites[columns]
@@ -136,7 +136,7 @@ def _rows(layouts: list[Ints], rules: Rules) -> Ints:
 
 
 def _layout(row: Ints) -> Ints:
-    return row[row != _NO_SITE].astype(np.int64)
+    return np.asarray(row[row != _NO_SITE], dtype=np.int64)
 
 
 def _rounded(points: Floats) -> Floats:

@@ -8,7 +8,7 @@ from epaopt.sensors.placement.rules import Rules
 
 
 def site_program(rules: Rules, sites: Ints, *, fill: bool = False, **options: float | bool | str) -> Program:
-    """A column for each of `sites`, among which are the fixed ones. Only with `fill` is the count more than a cap."""
+    """A column for each of `sites`, the fixed ones too. Only with `fill` is the count more than a cap."""
     program = Program(np.zeros(len(sites)), 1.0, **options)
     program.set_bounds(np.isin(sites, rules.fixed), np.ones(len(sites)))
     if rules.count is not None:

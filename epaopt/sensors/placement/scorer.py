@@ -26,7 +26,7 @@ class Scorer(ABC):
 
     @abstractmethod
     def changes(self, names: Sequence[str], layout: Ints, leaving: Ints, sites: Ints) -> Floats:
-        """A scan: the scores when each of `leaving` gives way to each of `sites`, by leaving, site and name."""
+        """A scan: the scores when each of `leaving` gives way to each site, by leaving, site and name."""
 
     @abstractmethod
     def scan_seconds(self, names: Sequence[str]) -> float:

@@ -19,7 +19,7 @@ _TRIES = 12  # moves that are scored in full, where a scan only ranks them
 
 
 class Scan(NamedTuple):
-    """Every move of some sensors, by sensor and site. A move that the budget forbids has infinite violation."""
+    """Every move of some sensors, by sensor and site. One that the budget forbids has infinite violation."""
 
     layout: Ints
     leaving: Ints

@@ -140,7 +140,7 @@ def _worth(model: Model, state: State, walker: _Walker, cost: float, violation: 
 
 @lean
 def _is_covered(front: Floats, values: Floats) -> bool:
-    """Whether a point of the front is as good, to the solver's accuracy. Those of similar cost are likeliest."""
+    """Whether a point of the front is as good, to the solver's accuracy. Similar costs are likeliest."""
     low, high = 0, len(front)
     while low < high:
         middle = (low + high) // 2

@@ -69,7 +69,7 @@ class Attempts:
         choices, compiled, epanet = self.study.choices, self.study.compiled(), self.study.epanet()
         if start is None:
             start = self._trees.search(thoroughness, rng, deadline.share(0.3))
-        # Temperatures are shares of what one decision costs. Which share is best varies, so each attempt draws one.
+        # Temperatures are shares of what a decision costs. The best share varies, so each attempt draws one.
         scale = float(choices.cost(start) or choices.costs.mean(axis=1).sum() / 10 or 1) / len(choices)
         hot = scale * self._heat * np.exp(rng.uniform(np.log(0.02), np.log(0.3 if fresh else 0.2)))
         walk = Walk(compiled, self._moves, start, rng)
@@ -80,7 +80,8 @@ class Attempts:
             affordable = deadline.seconds_left() / (deadline.elapsed() - began + 1e-9)
             if affordable < len(schedule):  # cool faster rather than stop while hot
                 schedule = schedule[1:] if affordable >= 1 else []
-        design, violation = walk.best, float(epanet.violations(walk.best[None])[0])
+        design: Ints = walk.best
+        violation = float(epanet.violations(design[None])[0])
         nearly_feasible = violation < 0.01
         if (
             nearly_feasible

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from epaopt.arrays import Bools, Ints
+from epaopt.arrays import Bools, Floats, Ints
 from epaopt.highs import Program
 from epaopt.search.stopping import Deadline
 from epaopt.sizing.auto.effects import Effects
@@ -37,7 +37,7 @@ def combine(
     program.add_rows(csr_array((np.ones(count), (group, np.arange(count)))), upper=1)
     program.add_rows(interacts[effects.decision][None], upper=most)
     modelled = np.zeros(len(effects.margins), dtype=bool)
-    values = np.zeros(count + 1)
+    values: Floats = np.zeros(count + 1)
     for in_whole_pipes in (False, True) if exactly else (False,):
         program.make_integer(np.append(np.full(count, in_whole_pipes), False))
         for _ in range(3 if in_whole_pipes else _ROUNDS):

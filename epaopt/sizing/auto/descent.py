@@ -114,7 +114,7 @@ class Descent:
         diameter = np.maximum(choices.pipes(narrower).diameter, 0.5 * choices.pipes(design).diameter)
         lost = choices.network.length * flow**3 / np.where(diameter > 0, diameter, np.inf) ** 5
         decided, each = choices.decision_of >= 0, np.arange(len(design))
-        power = np.bincount(choices.decision_of[decided], lost[decided], len(design))
+        power = np.bincount(choices.decision_of[decided], lost[decided], len(design)).astype(float)
         return np.maximum(choices.costs[each, design] - choices.costs[each, narrower], 0), power
 
     def _thin(self) -> None:
@@ -139,7 +139,7 @@ class Descent:
         choices, rng = self._choices, self._rng
         weight = choices.costs[np.arange(len(design)), design] + choices.costs.mean(axis=1) / 10 + 1e-9
         which = rng.choice(
-            len(design), min(len(design), rng.integers(2, 9)), replace=False, p=weight / weight.sum()
+            len(design), min(len(design), int(rng.integers(2, 9))), replace=False, p=weight / weight.sum()
         )
         shaken = design.copy()
         shaken[which] = rng.integers(choices.counts[which])

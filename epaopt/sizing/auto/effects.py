@@ -56,7 +56,7 @@ def measure(
 def settle(
     choices: Choices, evaluator: Evaluator, effects: Effects, design: Ints, price: float
 ) -> tuple[Ints, float]:
-    """Repair a design, then cheapen it, by the changes that look best; each is simulated before it is kept."""
+    """Repair a design, then cheapen it, by the changes that look best, each simulated before it is kept."""
     own = np.unique(effects.decision)  # going back to the measured design is a change too, with no effect
     decision, option = np.r_[effects.decision, own], np.r_[effects.option, effects.design[own]]
     effect = np.vstack([effects.effect, np.zeros((len(own), len(effects.rows)))])

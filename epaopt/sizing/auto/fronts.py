@@ -115,7 +115,7 @@ def _aim(landmarks: Floats, rng: np.random.Generator) -> tuple[int, Floats]:
 
 
 def _evened(design: Ints, table: Moves, rng: np.random.Generator) -> Ints:
-    """Many pipes changed at once. Resilience rewards equal sizes, which one-pipe changes must first break up."""
+    """Many pipes changed at once. Resilience rewards equal sizes, which one-pipe changes break up."""
     size = int(np.quantile(design, rng.random())) + rng.integers(-1, 3)
     kind = rng.random()
     if kind < 0.25:
@@ -142,7 +142,7 @@ def _walks(
     seed: np.random.SeedSequence,
     deadline: Deadline,
 ) -> tuple[Archive, int]:
-    """Anneal on cost less the worth of resilience: briefly to fill gaps, or at length to find other routes."""
+    """Anneal on cost less the worth of resilience: briefly to fill gaps, at length to find other routes."""
     rng, evaluator = np.random.default_rng(seed), study.compiled()
     decisions = len(study.choices)
     found = Archive(decisions, front.shape[1])

@@ -58,7 +58,7 @@ def _option(graph: Graph, pipe: int, option: int, flow: float, levels: int) -> t
 
 @lean
 def _gather(graph: Graph, tree: Tree, node: int) -> None:
-    """Put in the first work row the least cost of all that a node feeds, by its own head; and sum its flow."""
+    """Put in the first work row the least cost of all that a node feeds, by its head; and sum its flow."""
     total = tree.work[0]
     lowest, highest, fine = (
         np.float32(graph.lowest[node]),
@@ -168,9 +168,9 @@ def regraft(
                 for node in range(len(feed)):
                     best_feed[node] = tree.feed[node]
         else:
-            for node in nodes:
-                tree.feed[node], tree.flow[node] = feed[node], flow[node]
-                tree.copy[node] ^= 1
+            for undone in nodes:
+                tree.feed[undone], tree.flow[undone] = feed[undone], flow[undone]
+                tree.copy[undone] ^= 1
 
 
 @lean

@@ -36,7 +36,7 @@ class Trees:
             bounds = np.full(size, -np.inf)
             facing = np.sign(rows.gain[span]) == sign
             np.maximum.at(bounds, rows.at[span][facing], sign * rows.bound[span][facing])
-            return sign * bounds
+            return bounds if sign > 0 else -bounds
 
         sources = skeleton.hubs[skeleton.unknown_heads :]
         source_head = model.snapshots.source_head[snapshot, skeleton.unknown_heads :]
@@ -94,7 +94,7 @@ class Trees:
         graph = self.graph
         is_shut = np.isnan(graph.coefficients[:, VELOCITY_PER_FLOW]).all(axis=1)
         length = (
-            self._choices.network.length[self._link] * rng.lognormal(0, 0.5, len(is_shut)) + 1e9 * is_shut
+            self._choices.network.length[self._link] * rng.lognormal(0, 0.5, is_shut.size) + 1e9 * is_shut
         )
         feed = np.full(len(graph.demand), -2)
         queue = [(0.0, int(node), -1) for node in np.flatnonzero(graph.source_level >= 0)]

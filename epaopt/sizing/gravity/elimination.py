@@ -49,12 +49,10 @@ def plan(chain_ends: Ints, junctions: int) -> Plan:
         np.cumsum([0, *map(len, steps.values())]),
         [neighbour for _, neighbour in pairs],
         [slot[frozenset(pair)] for neighbours in steps.values() for pair in combinations(neighbours, 2)],
-        [slot.get(frozenset(ends), -1) for ends in chain_ends.tolist()],
     )
+    chain_slot = np.array([slot.get(frozenset(ends), -1) for ends in chain_ends.tolist()], dtype=np.int64)
     # Unsigned indices spare the compiled code its checks for negative ones.
-    return Plan(
-        *(np.array(column, dtype=np.uint32) for column in columns[:-1]), np.array(columns[-1], dtype=np.int64)
-    )
+    return Plan._make([*(np.array(column, dtype=np.uint32) for column in columns), chain_slot])
 
 
 @inlined

@@ -31,7 +31,7 @@ def coefficients(network: Network, diameter: Floats, roughness: Floats) -> Float
         Formula.HAZEN_WILLIAMS: lambda: 4.727 * length / roughness**1.852 / feet**4.871,
         Formula.DARCY_WEISBACH: lambda: length / (2 * 32.2 * feet * area**2),
         Formula.CHEZY_MANNING: lambda: (roughness / (1.49 * area)) ** 2 * (feet / 4) ** -1.333 * length,
-    }[network.formula]()  # type: ignore[no-untyped-call]
+    }[network.formula]()
     columns = (
         friction * is_open,
         0.02517 * network.minor_loss[:, None] / feet**4 * is_open,
