@@ -171,7 +171,7 @@ def test_sampled_events_are_checked_on_a_fresh_sample(tmp_path):
 
 
 def test_weights_and_population_from_tables(tmp_path):
-    saved(tmp_path, "node,weight\nJ4,3\nJ6,0\n", "weights.csv")
+    saved(tmp_path, "node,weight\nJ7,3\nJ6,0\n", "weights.csv")
     saved(tmp_path, "Node;Population\nJ0;0,5\n", "people.csv")
     found = place(
         tmp_path,
@@ -181,7 +181,7 @@ def test_weights_and_population_from_tables(tmp_path):
         population="people.csv",
         compare={"none": []},
     )
-    assert (found.scores["detection_time"], found.sensors[0].sees) == (5, ["J4"])
+    assert (found.scores["detection_time"], found.sensors[0].sees) == (5, ["J7"])
     assert found.compared["none"]["population"] < 0.5
 
 
