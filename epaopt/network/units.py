@@ -151,6 +151,8 @@ def split_quantity(text: str) -> tuple[float, str]:
         raise ValueError(f"'{text}' is not a number")
     if match[2].startswith(","):
         raise ValueError(f"'{text}' has a comma; write decimals with a point and no thousands separator")
+    if re.match(r"[.']?\d|[kKM]\b", match[2]):
+        raise ValueError(f"'{text}' is not one plain number; write it in full, with no thousands separator")
     return float(match[1]), match[2]
 
 

@@ -38,12 +38,18 @@ def _suits_formula(roughness: float, info: ValidationInfo) -> float:
 Roughness = Annotated[Positive, AfterValidator(_suits_formula)]
 
 
+def _not_a_total(name: str) -> str:
+    if name.lower().rstrip(":s") in ("total", "sum"):
+        raise ValueError("a row of totals is not a size; remove it")
+    return name
+
+
 class Size(Section):
     diameter: Diameter
     """The inner diameter."""
     cost: UnitCost
     """The cost of one unit of length, laid."""
-    name: str = ""
+    name: Annotated[str, AfterValidator(_not_a_total)] = ""
     """What the size is called in the results."""
     roughness: Roughness | None = None
     """In the network's head-loss formula. Without it, a pipe keeps its own."""

@@ -41,6 +41,7 @@ def line_of(container: object, *path: str | int) -> int | None:
 
 def parse(text: str, path: Path, mistakes: list[tuple[int, str]]) -> object:
     """The document's content. Repeated keys are added to `mistakes`; anything worse raises."""
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # as in text pasted from a web page or an e-mail
     try:
         _check_depth(text, path)
         root = yaml.compose(text, yaml.BaseLoader)

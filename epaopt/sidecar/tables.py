@@ -28,7 +28,8 @@ _SYNONYMS = {
     "pipe_id": "pipe", "link": "pipe", "pipe": "link", "link_id": "link",
     "probability": "weight", "people": "population",
 }  # fmt: skip
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234: a fraction, or thousands?
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(?![\d.,eE])")  # 1,234: a fraction, or thousands?
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,'\s])\d{3}(?:\1\d{3})*(?![\deE]|\1\d)")
 
 
 def read_table(name: str, columns: Columns, model: type[Row], context: Context) -> list[Row]:
@@ -56,14 +57,14 @@ class _Table:
         used = self._read_header(header_line, header)
         numeric = [k for k, (key, _) in used.items() if self._columns[key] != TEXT]
         numbers = [cells[k] for _, cells in body for k in numeric if k < len(cells)]
-        rows = []
+        marks, rows = _decimal_marks(numbers, delimiter), []
         for line, cells in body:
             if any(cells[len(header) :]):
                 self._report(line, "this row has more cells than the header; is there a decimal comma in it?")
                 continue
             try:
                 keys = {
-                    key: _with_unit(_number(cells[k], delimiter, numbers), unit) if k in numeric else cells[k]
+                    key: _with_unit(_number(cells[k], marks), unit) if k in numeric else cells[k]
                     for k, (key, unit) in used.items()
                     if k < len(cells) and cells[k]
                 }
@@ -137,15 +138,24 @@ class _Table:
         return ""
 
 
-def _number(cell: str, delimiter: str, numbers: list[str]) -> str:
-    """The cell with a decimal point. The table's other numbers tell what a lone separator means."""
-    if "," in cell and "." in cell:
-        grouping = "," if cell.rindex(",") < cell.rindex(".") else "."
-        return cell.replace(grouping, "").replace(",", ".")
-    if _GROUPED.fullmatch(cell):
-        decimal_commas = any("," in other and not _GROUPED.fullmatch(other) for other in numbers)
-        if decimal_commas if "." in cell else not (decimal_commas or delimiter == ";"):
+def _decimal_marks(numbers: list[str], delimiter: str) -> set[str]:
+    """What the numbers that can be read only one way have before their fractions."""
+    marks = {mark for number in numbers if not _AMBIGUOUS.match(number) and (mark := _decimal_mark(number))}
+    return marks or ({","} if delimiter == ";" else set())
+
+
+def _decimal_mark(number: str) -> str:
+    marks = re.findall(r"[.,](?=\d)", number)
+    return marks[-1] if marks and marks.count(marks[-1]) == 1 else ""
+
+
+def _number(cell: str, decimal_marks: set[str]) -> str:
+    """The cell with a decimal point and no thousands separator."""
+    if match := _AMBIGUOUS.match(cell):
+        if decimal_marks - {match[1]} or not (decimal_marks or match[1] == "."):
             raise ValueError(f"'{cell}' could be thousands or a fraction; leave out thousands separators")
+    elif match := _GROUPED.match(cell):
+        cell = match[0].replace(match[1], "") + cell[match.end() :]
     return cell.replace(",", ".")
 
 

@@ -27,10 +27,34 @@ def test_tables_as_spreadsheets_save_them(form, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("cell", "cost"),
+    [
+        ("1 550", 1550),
+        ("1\u00a0170,75", 1170.75),
+        ("1'170.75", 1170.75),
+        ("1.170,75", 1170.75),
+        ("1,170.75", 1170.75),
+        ("1.170.000", 1170000),
+        ("1,170", 1.17),
+        ("1,1705", 1.1705),
+        ("1.250E+03", 1250),
+    ],
+)
+def test_thousands_separators_that_leave_no_doubt(cell, cost, tmp_path):
+    assert catalog(tmp_path, f"diameter;cost per m\n300;{cell}\n")[0].cost == cost
+
+
+@pytest.mark.parametrize(
     ("content", "cause"),
     [
         ("diameter,cost\n300,50,5\n", "prices.csv, line 2: .*decimal comma"),
         ('diameter,cost\n300,"1,250"\n', "line 2: .*thousands or a fraction"),
+        ('diameter,cost\n300,"1,170.75"\n400,"1,550"\n', "line 3: .*thousands or a fraction"),
+        ("diameter;cost\n300;1.170,75\n400;1.550\n", "line 3: .*thousands or a fraction"),
+        ("diameter;cost\n300;50.5\n400;1,550\n", "line 3: .*thousands or a fraction"),
+        ("diameter,cost per m\n300,1 55\n", "line 2: .*not one plain number"),
+        ("diameter,cost\n300,2k /m\n", "line 2: .*not one plain number"),
+        ("name,diameter,cost\nA,300,5\nTotal,300,5\n", "line 3: .*totals"),
         ("diameter,cost\n300,\n", "line 2: cost: this is required"),
         ("size,price\n300,5\n", "no header row"),
     ],

@@ -81,5 +81,5 @@ if (sizing?.front.length) {
 }
 if (sensors?.front.length) drawFront("sensors", sensors, (point) => ({ sites: point.sites }));
 if (sensors?.curve.length) drawCurve(sensors);
-if (sizing?.history.length) drawHistory("sizing", sizing);
-if (sensors?.history.length) drawHistory("sensors", sensors);
+if (sizing?.history.length > 1) drawHistory("sizing", sizing);
+if (sensors?.history.length > 1) drawHistory("sensors", sensors);

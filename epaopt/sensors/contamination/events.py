@@ -84,7 +84,7 @@ class Threat:
         when = f"at {clock_time(starts[0])}"
         if len(starts) > 1:
             when = f"at any of {len(starts):,} times from {clock_time(starts[0])} to {clock_time(starts[-1])}"
-        where = f"{settings.nodes_at_once} of {len(self._nodes):,} nodes"
+        where = f"any {settings.nodes_at_once} of {len(self._nodes):,} nodes"
         return (
             f"{self.count:,} events{drawn}: {settings.mass_rate:,.10g} mg/min "
             f"for {clock_time(settings.duration)} h "
