@@ -102,12 +102,12 @@ def shipped_networks(bench: Bench) -> None:
             folder = bench.scratch / "shipped"
             folder.mkdir()
             network = Path(shutil.copy(source, folder))
-            run = bench.command("optimize", network, "--time-limit", 20, cwd=folder)
+            run = bench.command("optimize", network, "--time-limit", 20, "--quiet", cwd=folder)
             if run.result:
                 sizing, agreement = run.result.get("sizing"), run.result["sensors"]["agreement"]
                 sized = len(sizing["diameters"]) if sizing else 0
                 outcome = f"{sized} pipes sized; detections agree {agreement['share']:.1%}"
             else:
-                outcome = " ".join(run.messages.replace(str(folder), "").splitlines()[-2:])[-300:]
+                outcome = " ".join(run.messages.replace(str(folder), "").splitlines()[:2])
             row(source.name, run.status, run.seconds, run.megabytes, len(list(folder.iterdir())) - 1, outcome)
             shutil.rmtree(folder)

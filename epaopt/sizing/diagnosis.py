@@ -38,6 +38,9 @@ def nothing_found(study: Study, nearest: Ints) -> InfeasibleError:
         "No design was found that meets the limits. One may exist: a longer --time-limit, other sizes or "
         "more pipes to size could find it. In the nearest design:"
     )
+    own = [] if study.start is None else study.epanet().survey(study.start)
+    if unsolved := broken(study.network, [each for each in own if each.balance >= Balance.UNBALANCED]):
+        heading = f"Even with the file's own sizes, {unsolved[0].text}. Mend the model first.\n{heading}"
     return _error(heading, reasons)
 
 

@@ -142,6 +142,12 @@ def test_when_nothing_is_feasible(keys, message, tmp_path):
         size(tmp_path, TWO_LOOP, **TWO_LOOP_SIZING | keys)
 
 
+def test_a_model_that_never_balances_is_named_as_the_cause(tmp_path):
+    text = with_rows(TWO_LOOP, "[OPTIONS]", "Trials 1", "Unbalanced Continue")
+    with pytest.raises(InfeasibleError, match="Even with the file's own sizes, EPANET cannot balance"):
+        size(tmp_path, text, **TWO_LOOP_SIZING, max_evaluations=200)
+
+
 def test_idle_pumps_and_empty_tanks_are_no_source(tmp_path):
     idle = with_rows(PUMPED.replace("HEAD lift", "HEAD lift PATTERN off"), "[PATTERNS]", "off 0 0")
     with pytest.raises(InfeasibleError, match=r"(?s)certain.*Node B.*never runs them \(U\).*empty \(T\)"):
