@@ -28,6 +28,7 @@ class Finished:
     messages: str
     seconds: float
     megabytes: float
+    loading_seconds: float  # of result.json
 
 
 @dataclass(frozen=True)
@@ -88,9 +89,10 @@ class Bench:
             process.returncode = os.waitstatus_to_exitcode(status)
             seconds = time.perf_counter() - began
         printed, messages = ((own / name).read_text(encoding="utf-8") for name in ("stdout", "stderr"))
-        return Finished(
-            process.returncode, json.loads(printed or "null"), messages, seconds, usage.ru_maxrss / 1024
-        )
+        began = time.perf_counter()
+        result = json.loads(printed or "null")
+        loading = time.perf_counter() - began
+        return Finished(process.returncode, result, messages, seconds, usage.ru_maxrss / 1024, loading)
 
 
 def on_each_core(work: Callable[..., Any], arguments: Iterable[tuple[Any, ...]]) -> list[Any]:

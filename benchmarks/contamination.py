@@ -159,5 +159,16 @@ def fronts(bench: Bench) -> None:
             row(layout, _figures(dict(zip(NAMES, published, strict=True))), _figures(theirs), beating)
 
 
+def horizons(bench: Bench) -> None:
+    """The published scores on bwsn2 hold detections that are too late for its 48 hours."""
+    layouts = PUBLISHED["bwsn2"]
+    heading("Followed for", *layouts)
+    for hours in (48, 96):
+        changes = {"horizon": hours, "quality_step": "5 min", "events": {"sample": 6000}}
+        run = bench.optimize("bwsn2", **changes, objectives=["likelihood"], method="greedy")
+        row(f"{hours} h", *(_figures(run.result["sensors"]["compared"][name]) for name in layouts))
+    row("published", *(_figures(dict(zip(NAMES, each, strict=True))) for each in layouts.values()))
+
+
 def _figures(scores: dict[str, Any]) -> str:
     return "{detection_time:,.1f} / {population:,.0f} / {volume:,.0f} / {likelihood:.2%}".format(**scores)

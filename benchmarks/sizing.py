@@ -8,6 +8,9 @@ import numpy as np
 from benchmarks.bench import Bench, heading, on_each_core, row
 from benchmarks.pymoo_baseline import run_pymoo
 from epaopt.arrays import Floats
+from epaopt.sizing.scoring import score
+from epaopt.sizing.study import Study
+from epaopt.sizing.writing import write_design
 
 LEAST_COST = {  # time limit, seeds, the best published cost
     "two-loop": (5, 10, 419_000),
@@ -26,6 +29,15 @@ PUBLISHED = [  # Marques (2017): the mean cost and evaluations, and the paramete
     ("hanoi", "sacer", 6_093_575, 92_627, {}),
 ]
 FRONTS = {"two-loop": 10, "hanoi": 60, "fossolo": 60, "pescara": 120, "balerma": 120}
+DESIGNS = [
+    ("two-loop", "18 10 16 4 16 10 10 1"),
+    ("two-loop", "18 16 14 6 14 1 14 10"),
+    ("two-loop", "20 14 14 6 14 1 14 12"),
+    ("two-loop", "16 14 14 1 14 2 14 10"),
+    ("todini-ring", "14 8 6 3 10 1 6 6 8 6 2 1 3 6 6 1 1"),
+    ("todini-ring", "14 8 6 1 10 1 6 6 8 10 2 1 3 6 6 1 1"),
+    ("todini-ring", "18 10 8 1 10 4 6 6 8 14 2 1 10 1 6 1 1"),
+]
 BASELINE_SEEDS = (1, 2)
 
 
@@ -96,6 +108,7 @@ def fronts(bench: Bench) -> None:
         "pymoo NSGA-II, best",
         "Designs",
         "Peak memory (MB)",
+        "Loading result.json (s)",
     )
     for name, limit in FRONTS.items():
         case = f"{name}.front"
@@ -126,7 +139,22 @@ def fronts(bench: Bench) -> None:
             f"{baseline:.4f}",
             median(sizes),
             max(memory),
+            f"{run.loading_seconds:.2f}",
         )
+
+
+def choosing(bench: Bench) -> None:
+    """The ring's front, and the indices of the designs that Tebcharani (2007) prints."""
+    found = bench.optimize("todini-ring").result["sizing"]
+    print(f"todini-ring writes {found['cost']:,.0f} with a Todini index of {found['todini']:.4f}\n")
+    heading("Case", "Diameters (in)", "Cost", "Todini", "Least surplus (m)", "Feasible")
+    for case, inches in DESIGNS:
+        network, sidecar = bench.load(case)
+        assert sidecar.sizing
+        study = Study(network, sidecar, sidecar.sizing)
+        design = study.choices.at_least(np.array(inches.split(), dtype=float) * 25.4 - 0.01)
+        found = score(study, network.edited(write_design(study.choices, design)), design)
+        row(case, inches, found.cost, f"{found.todini:.4f}", f"{found.min_surplus:.2f}", str(found.feasible))
 
 
 def _ratio(front: Floats, known: Floats) -> float:
