@@ -3,71 +3,65 @@
 import contextlib
 import shutil
 import time
+from pathlib import Path
 
 import chama
+import numpy as np
 import pandas as pd
 import wntr
 
 from benchmarks.bench import Bench, heading, row
 
-_HOURS, _EVERY, _LIMIT, _COUNT = 24, 1, 0.001, 5
+_EVERY, _WITHIN, _LASTING = 900, 86_400, 7200  # seconds
+_LIMIT, _COUNT = 0.001, 5
 
 
 def whole_job(bench: Bench) -> None:
-    changes = {
-        "events": {"start_every": _EVERY, "start_within": _HOURS},
-        "detection_limit": _LIMIT,
-        "count": _COUNT,
-    }
+    # WNTR sees quality only at report times, where EPANET solves the flows anew. Both routes get those flows.
+    network = bench.scratch / "net3.inp"
+    finer = b"[TIMES]\nHydraulic Timestep 0:05\nReport Timestep 0:05\n[END]"
+    network.write_bytes(bench.network("net3").read_bytes().replace(b"[END]", finer))
     began = time.perf_counter()
     with contextlib.chdir(bench.scratch):
-        theirs = _wntr_and_chama(bench)
+        impacts, scenarios = _simulate(network)
+    simulated = time.perf_counter() - began
+    theirs = chama.optimize.ImpactFormulation().solve(
+        impact=impacts, scenario=scenarios, sensor_budget=_COUNT, mip_solver_name="appsi_highs"
+    )
     seconds = time.perf_counter() - began
     shutil.rmtree(bench.scratch / "cache", ignore_errors=True)
-    run = bench.optimize("net3", **changes, compare={"chama": theirs})
-    found = run.result["sensors"]
+    events = {"start_every": f"{_EVERY} s", "start_within": f"{_WITHIN} s", "duration": f"{_LASTING} s"}
+    sidecar = bench.sidecar("net3", events=events, detection_limit=_LIMIT, count=_COUNT)
+    run = bench.command("optimize", network, "--config", sidecar)
+    ours = run.result["sensors"]
     heading("Route", "Events", "Time (s)", "Mean detection time (min)", "Sensors")
-    row(
-        "WNTR and Chama",
-        found["events"],
-        f"{seconds:.1f}",
-        f"{found['compared']['chama']['detection_time']:.2f}",
-        " ".join(theirs),
-    )
-    row(
-        "epaopt",
-        found["events"],
-        f"{run.seconds:.1f}",
-        f"{found['scores']['detection_time']:.2f}",
-        " ".join(found["nodes"]),
-    )
-    print(f"\nRatio: {seconds / run.seconds:.0f}")
+    row("WNTR and Chama", len(scenarios), seconds, f"{theirs['Objective']:.2f}", " ".join(theirs["Sensors"]))
+    mean = f"{ours['scores']['detection_time']:.2f}"
+    row("epaopt", ours["events"], f"{run.seconds:.1f}", mean, " ".join(ours["nodes"]))
+    print(f"\nRatio: {seconds / run.seconds:.0f}. WNTR alone took {simulated:.0f} s.")
 
 
-def _wntr_and_chama(bench: Bench) -> list[str]:
+def _simulate(network: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     """It takes first detections straight from each run, which is quicker than Chama's own extraction."""
-    model = wntr.network.WaterNetworkModel(str(bench.network("net3")))
+    model = wntr.network.WaterNetworkModel(str(network))
     times = model.options.time
-    model.options.quality.parameter, times.report_timestep = "CHEMICAL", times.quality_timestep
-    model.options.quality.tolerance = 0.0001
-    impacts, scenarios = [], []
-    for hour in range(0, _HOURS, _EVERY):
-        start, name = 3600 * hour, f"from{hour}"
-        pattern = wntr.network.elements.Pattern.binary_pattern(
-            name, start, start + 7200, times.pattern_timestep, times.duration + 7200
-        )
-        model.add_pattern(name, pattern)
+    model.options.quality.parameter, model.options.quality.tolerance = "CHEMICAL", _LIMIT / 10
+    for _, pattern in model.patterns():  # a source starts only on a step of the patterns
+        pattern.multipliers = np.repeat(pattern.multipliers, times.pattern_timestep // _EVERY)
+    times.pattern_timestep = _EVERY
+    model.add_pattern("event")
+    moments, impacts, scenarios = np.arange(0, times.duration + _EVERY, _EVERY), [], []
+    for start in range(0, _WITHIN, _EVERY):
+        model.get_pattern("event").multipliers = 1.0 * ((start <= moments) & (moments < start + _LASTING))
         for node in model.node_name_list:
-            model.add_source("event", node, "MASS", 479_167e-6 / 60, name)
+            model.add_source("event", node, "MASS", 479_167e-6 / 60, "event")
             above = wntr.sim.EpanetSimulator(model).run_sim().node["quality"] > _LIMIT / 1000
             model.remove_source("event")
             first = above.idxmax()[above.any()]
-            impacts += [(f"{node}-{hour}", sensor, (seen - start) / 60) for sensor, seen in first.items()]
-            scenarios.append((f"{node}-{hour}", (times.duration - start) / 60))
-    answer = chama.optimize.ImpactFormulation().solve(
-        impact=pd.DataFrame(impacts, columns=["Scenario", "Sensor", "Impact"]),
-        scenario=pd.DataFrame(scenarios, columns=["Scenario", "Undetected Impact"]),
-        sensor_budget=_COUNT,
-        mip_solver_name="appsi_highs",
+            impacts += [(f"{node}-{start}", sensor, (seen - start) / 60) for sensor, seen in first.items()]
+            scenarios.append((f"{node}-{start}", (times.duration - start) / 60))
+    text = {"Scenario": object}  # Chama refuses the string type of pandas 3
+    return (
+        pd.DataFrame(impacts, columns=["Scenario", "Sensor", "Impact"]).astype(text | {"Sensor": object}),
+        pd.DataFrame(scenarios, columns=["Scenario", "Undetected Impact"]).astype(text),
     )
-    return list(answer["Sensors"])

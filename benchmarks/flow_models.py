@@ -1,12 +1,15 @@
 """Coverage and exposure: against published figures, and against Berry's model as it is written."""
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
 
 from benchmarks.bench import Bench, heading, row
 from epaopt.compiling import clock
 from epaopt.highs import Program
+from epaopt.sensors.coverage.fractions import downstream, mixing
 from epaopt.sensors.flows import simulate
+from epaopt.sensors.graph import graph_of
 
 COVERAGE = [  # Suse (2013), and enumeration for the other water fractions
     ("lee-deininger", {}, "all"),
@@ -35,6 +38,13 @@ def coverage(bench: Bench) -> None:
             expected,
             str(found["optimal"]),
         )
+    network, _ = bench.load("lee-deininger")
+    mix = mixing(network, graph_of(network), simulate(network, 0, []), 0)
+    shares = []
+    for source in range(1, 8):
+        _, nodes, fractions = downstream(mix, np.array([network.node_index[str(source)]]), 0.0)
+        shares.append(f"{fractions[nodes == network.node_index['5']].sum():.2f}")
+    print(f"\nlee-deininger, the share of node 5's water that passed nodes 1 to 7: {', '.join(shares)}")
 
 
 def exposure(bench: Bench) -> None:
@@ -49,12 +59,9 @@ def exposure(bench: Bench) -> None:
         "sa in 10 s",
     )
     for count in EXPOSURE_COUNTS:
-        exact, auto, annealed = (
-            bench.optimize("net3.exposure", *flags, count=count, method=method).result["sensors"]
-            for method, flags in (("exact", ()), ("auto", ("--time-limit", 10)), ("sa", ("--time-limit", 10)))
-        )
+        exact = bench.optimize("net3.exposure", count=count, method="exact").result["sensors"]
         value = exact["scores"]["exposure"]
-        gaps = (f"{each['scores']['exposure'] / value - 1:+.2%}" for each in (auto, annealed))
+        gaps = [f"{_worst_in_10_s(bench, count, method) / value - 1:+.2%}" for method in ("auto", "sa")]
         row(
             count,
             f"{value:.6f}",
@@ -63,6 +70,14 @@ def exposure(bench: Bench) -> None:
             *_plain_model(bench, count),
             *gaps,
         )
+
+
+def _worst_in_10_s(bench: Bench, count: int, method: str) -> float:
+    runs = (
+        bench.optimize("net3.exposure", "--time-limit", 10, "--seed", seed, count=count, method=method)
+        for seed in (1, 2)
+    )
+    return max(float(run.result["sensors"]["scores"]["exposure"]) for run in runs)
 
 
 def city(bench: Bench) -> None:
@@ -77,37 +92,31 @@ def city(bench: Bench) -> None:
 
 
 def _plain_model(bench: Bench, count: int) -> tuple[str, str]:
-    """A variable for each attack, pattern and node."""
+    """A variable for each attack, pattern and node that the attack can reach."""
     network, _ = bench.load("net3.exposure")
-    directions = (
-        simulate(network, network.duration, []).at(np.arange(0, network.duration + 1, 3600)).direction
-    )
+    hours = np.arange(0, network.duration + 1, 3600)
     nodes, links = len(network.node_ids), len(network.link_ids)
-    attacks = len(directions) * nodes
-    program = Program(
-        np.r_[
-            np.zeros(links), np.tile(network.is_junction / network.is_junction.sum(), attacks) / attacks * 1e4
-        ]
-    )
-    first = links + nodes * np.arange(attacks).reshape(-1, nodes)
-    lower = np.zeros(program.columns)
-    lower[first + np.arange(nodes)] = 1
-    program.set_bounds(lower, np.ones(program.columns))
-    for direction, offsets in zip(directions, first, strict=True):
+    people = network.is_junction / network.is_junction.sum() / (len(hours) * nodes)
+    shares, attacked, rows = [0.0] * links, [], []
+    for direction in simulate(network, network.duration, []).at(hours).direction:
         flowing = np.flatnonzero(direction)
-        tail, head = np.where(
-            direction[flowing, None] > 0, network.ends[flowing], network.ends[flowing, ::-1]
-        ).T
-        columns = np.r_[
-            (offsets[:, None] + head).ravel(), (offsets[:, None] + tail).ravel(), np.tile(flowing, nodes)
-        ]
-        size = nodes * len(flowing)
-        entries = np.repeat([1, -1, 1], size), (np.tile(np.arange(size), 3), columns)
-        program.add_rows(coo_array(entries, shape=(size, program.columns)), 0)
+        ends = network.ends[flowing]
+        tail, head = np.where(direction[flowing, None] > 0, ends, ends[:, ::-1]).T
+        graph = csr_array((np.ones(len(flowing)), (tail, head)), shape=(nodes, nodes))
+        for source in range(nodes):
+            reached = breadth_first_order(graph, source, return_predecessors=False)
+            column = np.full(nodes, -1)
+            column[reached] = len(shares) + np.arange(len(reached))
+            shares += people[reached].tolist()
+            attacked.append(column[source])
+            rows += np.c_[column[head], column[tail], flowing][column[tail] >= 0].tolist()
+    program = Program(np.array(shares) * 1e4)
+    program.set_bounds(np.isin(np.arange(len(shares)), attacked).astype(float), np.ones(len(shares)))
+    entries = np.tile([1, -1, 1], len(rows)), (np.repeat(np.arange(len(rows)), 3), np.ravel(rows))
+    program.add_rows(csr_array(entries, shape=(len(rows), len(shares))), 0)
     program.add_rows(np.ones((1, links)), upper=count)
     program.make_integer(np.ones(links, dtype=bool))
     began = clock()
     answer = program.solve(_PLAIN_SECONDS)
-    shares = np.tile(network.is_junction / network.is_junction.sum(), attacks) / attacks
-    value = "none" if answer.values is None else f"{answer.values[links:] @ shares:.6f}"
+    value = "none" if answer.values is None else f"{answer.values @ shares:.6f}"
     return value + " unproven" * (not answer.proven), f"{clock() - began:.1f}"

@@ -27,8 +27,8 @@ def test_searches_give_the_local_result(cluster, tmp_path):
         "sizing": {"catalog": CATALOG, "min_pressure": 35},
         "sensors": {"count": 3, "objectives": ["mass", "likelihood"]},
     }
-    remote, local = (
-        epaopt.optimize(path, settings, scheduler=address) for address in (cluster.scheduler_address, None)
+    local, remote = (  # in this order, the workers find the kernels compiled
+        epaopt.optimize(path, settings, scheduler=address) for address in (None, cluster.scheduler_address)
     )
     assert (remote.sizing.diameters, remote.sizing.evaluations) == (
         local.sizing.diameters,
