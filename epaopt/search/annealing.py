@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -12,7 +12,7 @@ from epaopt.search.run import Method, Search
 
 Share = Annotated[float, Field(gt=0, lt=1)]
 Count = Annotated[int, Field(ge=1)]
-_MOST_LEVELS = 2000
+_MOST_LEVELS, _MOST_SCORED = 2000, 200_000
 
 
 @dataclass(frozen=True)
@@ -20,11 +20,6 @@ class Point:
     solution: Ints
     violation: float
     value: float
-
-    @classmethod
-    def of(cls, solution: Ints, search: Search) -> "Point":
-        scores = search.evaluate(solution[None])
-        return cls(solution, float(scores.violation[0]), float(scores.objectives[0, 0]))
 
     def beats(self, other: "Point") -> bool:
         return (self.violation, self.value) < (other.violation, other.value)
@@ -35,12 +30,26 @@ class Proposals:
 
     def __init__(self, search: Search) -> None:
         self.search = search
+        self._scored: dict[int, tuple[float, float]] = {}
+
+    def point(self, solution: Ints) -> Point:
+        """A cool annealing keeps proposing the same few solutions, so each is evaluated once."""
+        key = hash(solution.tobytes())
+        if key not in self._scored:
+            if len(self._scored) >= _MOST_SCORED:
+                self._scored.clear()
+            scores = self.search.evaluate(solution[None])
+            self._scored[key] = float(scores.violation[0]), float(scores.objectives[0, 0])
+        return Point(solution, *self._scored[key])
 
     def draw(self, solution: Ints) -> Ints:
         return self.search.problem.neighbour(solution, self.search.rng)
 
     def accepted(self, point: Point) -> None:
         pass
+
+    def forget(self) -> None:
+        """Before a reheat, which what was learnt would only steer back to the same place."""
 
 
 class Annealing(Method):
@@ -56,27 +65,27 @@ class Annealing(Method):
     frozen_below: Share = 0.05
     """The share of accepted moves that counts as few."""
 
-    phases: ClassVar[int] = 1
-
     def proposals(self, search: Search) -> Proposals:
         return Proposals(search)
 
     def run(self, search: Search) -> None:
-        proposals = self.proposals(search)
-        best = Point.of(search.problem.start(search.rng), search)
-        scale = abs(best.value) or abs(Point.of(search.problem.random(1, search.rng)[0], search).value) or 1.0
-        first = temperature = -0.1 * scale / math.log(self.elasticity)
-        for _ in range(self.phases):
-            best, last = self._cool(search, proposals, best, temperature)
-            temperature = math.sqrt(first * last)  # halfway back, in cooling steps
+        self._anneal(search)
 
-    def _cool(
-        self, search: Search, proposals: Proposals, best: Point, temperature: float
-    ) -> tuple[Point, float]:
+    def _anneal(self, search: Search, reheats: int = 0) -> None:
+        proposals = self.proposals(search)
+        best = proposals.point(search.problem.start(search.rng))
+        scale = abs(best.value) or abs(proposals.point(search.problem.random(1, search.rng)[0]).value) or 1.0
+        first = temperature = -0.1 * scale / math.log(self.elasticity)
+        for _ in range(1 + reheats):
+            best, last = self._cool(proposals, best, temperature)
+            temperature = first**0.75 * last**0.25  # three quarters of the way back, in cooling steps
+            proposals.forget()
+
+    def _cool(self, proposals: Proposals, best: Point, temperature: float) -> tuple[Point, float]:
         current, stalled = best, 0
         for _ in range(_MOST_LEVELS):
             before = best
-            current, best, accepted = self._level(search, proposals, current, best, temperature)
+            current, best, accepted = self._level(proposals, current, best, temperature)
             stalled = 0 if best is not before else stalled + 1
             if stalled >= self.patience and accepted < self.frozen_below:
                 break
@@ -84,15 +93,15 @@ class Annealing(Method):
         return best, temperature
 
     def _level(
-        self, search: Search, proposals: Proposals, current: Point, best: Point, temperature: float
+        self, proposals: Proposals, current: Point, best: Point, temperature: float
     ) -> tuple[Point, Point, float]:
         """Returns the current and the best point, and the share of moves that changed the objective."""
         length = self.moves_per_variable * len(current.solution)
         moves, end, accepted = 0, length, 0
         while moves < end:
             moves += 1
-            candidate = Point.of(proposals.draw(current.solution), search)
-            tolerated = -temperature * math.log(1 - search.rng.random())
+            candidate = proposals.point(proposals.draw(current.solution))
+            tolerated = -temperature * math.log(1 - proposals.search.rng.random())
             if candidate.violation or current.violation:
                 moved = candidate.violation <= current.violation
             else:
@@ -109,7 +118,10 @@ class Annealing(Method):
 class ReheatedAnnealing(Annealing):
     """Annealing, then again from its best solution at a milder heat."""
 
-    phases: ClassVar[int] = 2
+    reheats: Count = 4
+
+    def run(self, search: Search) -> None:
+        self._anneal(search, self.reheats)
 
 
 class CrossEntropyAnnealing(ReheatedAnnealing):
@@ -136,10 +148,13 @@ class _LearnedProposals(Proposals):
         self._method = method
         counts = search.problem.counts
         self._uniform = (np.arange(counts.max()) < counts[:, None]) / counts[:, None]
-        self._chances = self._uniform
         self._free = np.flatnonzero(counts > 1)
-        self._remembered: dict[bytes, Point] = {}
         self._moves = 0
+        self.forget()
+
+    def forget(self) -> None:
+        self._chances = self._uniform
+        self._remembered: dict[bytes, Point] = {}
 
     def draw(self, solution: Ints) -> Ints:
         self._moves += 1

@@ -24,6 +24,7 @@ _DEFAULT_ROWS = 20_000_000
 _DEFAULT_WORK, _MOST_DEFAULT_EVENTS = 2e10, 30_000  # rows times events, about 10 s of one core at worst
 _FRESH_EVENTS = 4000
 _REPLAY_ROWS = 3_000_000
+_CLEAN_WATER = 1e-30  # mg/L; a tolerance that merges only clean segments, which is far quicker than 0
 _POOR_AGREEMENT = 0.95
 
 
@@ -59,7 +60,7 @@ class Contamination:
             len(self.events.start), count, replace=False
         )
         limit = self._study.settings.detection_limit
-        with QualitySolver(self._study.network, self.horizon, self.step) as solver:
+        with QualitySolver(self._study.network, self.horizon, self.step, _CLEAN_WATER) as solver:
             theirs = np.array([solver.first_detections(self.events, event, limit) for event in chosen])
         found = agreement(by_site(scorer.tables["detection_time"], chosen), theirs, self.step)
         if found.share < _POOR_AGREEMENT:

@@ -18,13 +18,13 @@ from epaopt.sensors.contamination.routing import Routes, build_routes
 from epaopt.sensors.contamination.spread import LANES
 from epaopt.sensors.flows import Flows
 from epaopt.sensors.impacts import cache
-from epaopt.sensors.impacts.table import Entries, Table, gathered
+from epaopt.sensors.impacts.table import Entries, Gathering, Table
 from epaopt.sensors.memory import check_fits
 from epaopt.sensors.study import Study
 from epaopt.sidecar.sensors import IMPACTS
 
 _PIECE = 8 * LANES  # events
-_BYTES_PER_ENTRY, _BYTES_PER_EVENT = 28, 200
+_BYTES_PER_ENTRY, _BYTES_PER_EVENT = 32, 200
 
 
 class Piece(NamedTuple):
@@ -73,13 +73,13 @@ class Simulator:
     def simulate(self, events: Events, advance: Callable[[float], None] = lambda _: None) -> dict[str, Table]:
         starts = range(0, len(events.start), _PIECE)
         work = ((*self._shared, events.rows(slice(first, first + _PIECE)), first) for first in starts)
-        entries, missed = [], []
+        entries, missed = Gathering(len(self.town.people)), []
         for piece in self._job.workers.spread(simulate_piece, work):
             self._job.check_interrupt()
-            entries.append(piece.entries)
+            entries.add(piece.entries)
             missed.append(piece.missed)
-            advance(len(entries) / len(starts))
-        return dict(zip(IMPACTS, gathered(entries, np.hstack(missed), len(self.town.people)), strict=True))
+            advance(len(missed) / len(starts))
+        return dict(zip(IMPACTS, entries.tables(np.hstack(missed)), strict=True))
 
     def _check_size(self, events: Events) -> None:
         """How many sites an event reaches is not known until some are tried."""

@@ -8,7 +8,7 @@ from epaopt.sensors.coverage.fractions import downstream, mixing
 from epaopt.sensors.flows import Flows
 from epaopt.sensors.impacts.scorer import ImpactScorer
 from epaopt.sensors.impacts.shrinking import random_keys
-from epaopt.sensors.impacts.table import Entries, gathered
+from epaopt.sensors.impacts.table import Entries, Gathering
 from epaopt.sensors.memory import check_fits
 from epaopt.sensors.study import Study
 
@@ -28,7 +28,7 @@ def coverage_scorer(study: Study, flows: Flows, water_fraction: float, job: Job)
         return consumers, counts, stations, np.diff(running) + keys[nodes + consumers]
 
     known: dict[int, int] = {}
-    parts, sources, events, demands = [], [], [], []
+    entries, sources, events, demands = Gathering(nodes), [], [], []
     for period, (consumers, counts, stations, marks) in enumerate(
         job.workers.map(covering, zip(range(periods)))
     ):
@@ -42,19 +42,19 @@ def coverage_scorer(study: Study, flows: Flows, water_fraction: float, job: Job)
         is_new = events[-1] >= before
         sources.append(consumers[is_new])
         stations = stations[np.repeat(is_new, counts)]
-        parts.append(
+        entries.add(
             Entries(
                 stations,
                 np.repeat(events[-1][is_new], counts[is_new]),
                 np.empty((0, len(stations)), np.float32),
             )
         )
-        needed = _BYTES_PER_ENTRY * sum(len(part.site) for part in parts)
+        needed = _BYTES_PER_ENTRY * len(entries)
         check_fits(study, needed, "the water fractions", "take fewer periods with snapshot_every", "model")
     if not known:
         raise study.mistake("the network has no demand to cover", "model")
     weights = np.bincount(np.concatenate(events), np.concatenate(demands))
-    (table,) = gathered(parts, np.ones((1, len(known)), np.float32), nodes)
+    (table,) = entries.tables(np.ones((1, len(known)), np.float32))
     return ImpactScorer(
         {"coverage": table}, weights / weights.sum(), np.concatenate(sources)[:, None], share="coverage"
     )

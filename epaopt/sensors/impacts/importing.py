@@ -13,7 +13,7 @@ from epaopt.errors import InputError, at, some
 from epaopt.files import read_text
 from epaopt.network.model import Network
 from epaopt.sensors.impacts.scorer import ImpactScorer
-from epaopt.sensors.impacts.table import Entries, gathered
+from epaopt.sensors.impacts.table import Entries, Gathering
 from epaopt.sensors.study import Study
 from epaopt.sidecar.events import ImpactFiles
 from epaopt.sidecar.selectors import Scope
@@ -50,7 +50,9 @@ def imported_scorer(study: Study) -> ImpactScorer:
     impacts = np.ascontiguousarray(missed[:, event])
     for row, own, each in zip(impacts, keys, read.values(), strict=True):
         np.minimum.at(row, np.searchsorted(shared, own), [impact for *_, impact in each.detections])
-    tables = dict(zip(read, gathered([Entries(site, event, impacts)], missed, nodes), strict=True))
+    entries = Gathering(nodes)
+    entries.add(Entries(site, event, impacts))
+    tables = dict(zip(read, entries.tables(missed), strict=True))
     sources = np.full((len(events), 1), -1)
     return ImpactScorer(
         tables, weights / weights.sum(), sources, settings.statistic, settings.undetected == "exclude"

@@ -1,11 +1,12 @@
 """Impact tables: what each event has cost by the time that each site detects it. Most sites never do."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epaopt.arrays import Bools, Floats, Ints
-from epaopt.compiling import inlined, kernel, lean
+from epaopt.compiling import inlined, kernel
 
 
 class Table(NamedTuple):
@@ -74,21 +75,36 @@ def impact_at(table: Table, entry: int) -> float:
     return float(table.impact[entry]) if len(table.impact) else 0.0
 
 
-def gathered(parts: list[Entries], missed: Floats, sites: int) -> list[Table]:
-    """A table for each row of `missed`. The list is emptied on the way, so nothing is held twice for long."""
-    counts = np.zeros(sites, np.int64)
-    for part in parts:
-        counts += np.bincount(part.site, minlength=sites)
-    first = np.r_[0, np.cumsum(counts)]
-    event, impacts = np.empty(first[-1], np.int32), np.empty((len(parts[0].impacts), first[-1]), missed.dtype)
-    filled = first[:-1].copy()
-    parts.reverse()
-    while parts:
-        _scatter(Entries._make(map(np.ascontiguousarray, parts.pop())), filled, event, impacts)
-    rows = impacts if len(impacts) else np.empty((len(missed), 0), missed.dtype)
-    return [
-        Table(first, event, row, np.ascontiguousarray(last)) for row, last in zip(rows, missed, strict=True)
-    ]
+class Gathering:
+    """Entries as they come, to be sorted by site. Only one column is ever held twice."""
+
+    def __init__(self, sites: int) -> None:
+        self._counts = np.zeros(sites, np.int64)
+        # The system takes one large buffer back when it is dropped, but not many small arrays.
+        self._columns: list[tuple[bytearray, np.dtype[Any]]] = []
+
+    def __len__(self) -> int:
+        return int(self._counts.sum())
+
+    def add(self, part: Entries) -> None:
+        self._counts += np.bincount(part.site, minlength=len(self._counts))
+        arrays = (part.site.astype(np.int32), part.event.astype(np.int32), *part.impacts)
+        self._columns = self._columns or [(bytearray(), array.dtype) for array in arrays]
+        for (column, _), array in zip(self._columns, arrays, strict=True):
+            column.extend(array.tobytes())
+
+    def tables(self, missed: Floats) -> list[Table]:
+        """A table for each row of `missed`. This uses the entries up."""
+        first, site = np.r_[0, np.cumsum(self._counts)], np.frombuffer(*self._columns.pop(0))
+        event, *impacts = (
+            _sorted_by_site(site, np.frombuffer(*self._columns.pop(0)), first)
+            for _ in range(len(self._columns))
+        )
+        rows = impacts or [np.empty(0, missed.dtype)] * len(missed)
+        return [
+            Table(first, event, row, np.ascontiguousarray(last))
+            for row, last in zip(rows, missed, strict=True)
+        ]
 
 
 def by_site(table: Table, events: Ints) -> Floats:
@@ -110,11 +126,10 @@ def least(table: Table, layout: Ints) -> Floats:
     return best
 
 
-@lean
-def _scatter(part: Entries, filled: Ints, event: Ints, impacts: Floats) -> None:
-    for entry in range(len(part.site)):
-        place = filled[part.site[entry]]
-        filled[part.site[entry]] += 1
-        event[place] = part.event[entry]
-        for table in range(len(impacts)):
-            impacts[table, place] = part.impacts[table, entry]
+@kernel
+def _sorted_by_site(site: Ints, values: NDArray[Any], first: Ints) -> NDArray[Any]:
+    filled, ordered = first.copy(), np.empty_like(values)
+    for entry in range(len(site)):
+        ordered[filled[site[entry]]] = values[entry]
+        filled[site[entry]] += 1
+    return ordered
