@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -12,7 +12,7 @@ from epaopt.search.run import Method, Search
 
 Share = Annotated[float, Field(gt=0, lt=1)]
 Count = Annotated[int, Field(ge=1)]
-_MOST_LEVELS, _MOST_SCORED = 2000, 200_000
+_MOST_LEVELS, _MOST_SCORED, _MOST_FRUITLESS = 2000, 200_000, 20
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Proposals:
         pass
 
     def forget(self) -> None:
-        """Before a reheat, which what was learnt would only steer back to the same place."""
+        """Before a fresh start, which what was learnt would only steer back to the same place."""
 
 
 class Annealing(Method):
@@ -65,21 +65,29 @@ class Annealing(Method):
     frozen_below: Share = 0.05
     """The share of accepted moves that counts as few."""
 
+    phases: ClassVar[int] = 1
+
     def proposals(self, search: Search) -> Proposals:
         return Proposals(search)
 
     def run(self, search: Search) -> None:
-        self._anneal(search)
-
-    def _anneal(self, search: Search, reheats: int = 0) -> None:
+        """One cooling often ends in the wrong valley, so it starts afresh while a limit leaves room."""
         proposals = self.proposals(search)
-        best = proposals.point(search.problem.start(search.rng))
-        scale = abs(best.value) or abs(proposals.point(search.problem.random(1, search.rng)[0]).value) or 1.0
-        first = temperature = -0.1 * scale / math.log(self.elasticity)
-        for _ in range(1 + reheats):
-            best, last = self._cool(proposals, best, temperature)
-            temperature = first**0.75 * last**0.25  # three quarters of the way back, in cooling steps
+        best, fruitless = self._anneal(proposals), 0
+        while search.has_limit and fruitless < _MOST_FRUITLESS:
             proposals.forget()
+            found = self._anneal(proposals)
+            best, fruitless = (found, 0) if found.beats(best) else (best, fruitless + 1)
+
+    def _anneal(self, proposals: Proposals) -> Point:
+        problem, rng = proposals.search.problem, proposals.search.rng
+        best = proposals.point(problem.start(rng))
+        scale = abs(best.value) or abs(proposals.point(problem.random(1, rng)[0]).value) or 1.0
+        first = temperature = -0.1 * scale / math.log(self.elasticity)
+        for _ in range(self.phases):
+            best, last = self._cool(proposals, best, temperature)
+            temperature = math.sqrt(first * last)  # halfway back, in cooling steps
+        return best
 
     def _cool(self, proposals: Proposals, best: Point, temperature: float) -> tuple[Point, float]:
         current, stalled = best, 0
@@ -118,10 +126,7 @@ class Annealing(Method):
 class ReheatedAnnealing(Annealing):
     """Annealing, then again from its best solution at a milder heat."""
 
-    reheats: Count = 4
-
-    def run(self, search: Search) -> None:
-        self._anneal(search, self.reheats)
+    phases: ClassVar[int] = 2
 
 
 class CrossEntropyAnnealing(ReheatedAnnealing):

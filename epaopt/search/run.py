@@ -65,6 +65,7 @@ class Search:
     ) -> None:
         self.problem = problem
         self.rng = rng
+        self.has_limit = deadline.seconds is not None or max_evaluations is not None
         self._deadline, self._findings = deadline, findings
         self._allowed = np.inf if max_evaluations is None else findings.evaluations + max_evaluations
         self._archive = Archive(len(problem.counts), problem.objective_count)

@@ -85,18 +85,6 @@ class PlacementProblem(Problem):
 
 
 def run_registered(run: Run, method: Method, goal: Goal, adjacent: Callable[[int], Ints]) -> None:
-    """A few sensors freeze within a second, so annealing starts afresh while a time limit leaves room."""
-    _run_once(run, method, goal, adjacent)
-    if isinstance(method, Annealing) and run.deadline.seconds is not None and not run.max_evaluations:
-        stalled = 0
-        while stalled < run.effort.persistence and not run.deadline.passed():
-            again = run.aside(run.rules, run.deadline)
-            _run_once(again, method, goal, adjacent)
-            assert again.best
-            stalled = 0 if run.offer(again.best, again.findings.evaluations) else stalled + 1
-
-
-def _run_once(run: Run, method: Method, goal: Goal, adjacent: Callable[[int], Ints]) -> None:
     problem, anneals = PlacementProblem(run.scorer, goal, run.rules, adjacent), isinstance(method, Annealing)
     findings = run.findings
     deadline = run.deadline.share(_ANNEALING_SHARE if anneals else 1.0)
