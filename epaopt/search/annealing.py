@@ -73,19 +73,21 @@ class Annealing(Method):
     def run(self, search: Search) -> None:
         """One cooling often ends in the wrong valley, so it starts afresh while a limit leaves room."""
         proposals = self.proposals(search)
-        best, fruitless = self._anneal(proposals), 0
+        best, fruitless = self._anneal(proposals, None), 0
         while search.has_limit and fruitless < _MOST_FRUITLESS:
             proposals.forget()
-            found = self._anneal(proposals)
+            found = self._anneal(proposals, best)
             best, fruitless = (found, 0) if found.beats(best) else (best, fruitless + 1)
 
-    def _anneal(self, proposals: Proposals) -> Point:
+    def _anneal(self, proposals: Proposals, to_beat: Point | None) -> Point:
         problem, rng = proposals.search.problem, proposals.search.rng
         best = proposals.point(problem.start(rng))
         scale = abs(best.value) or abs(proposals.point(problem.random(1, rng)[0]).value) or 1.0
         first = temperature = -0.1 * scale / math.log(self.elasticity)
         for _ in range(self.phases):
             best, last = self._cool(proposals, best, temperature)
+            if to_beat and not best.beats(to_beat):  # only the best is worth reheating
+                break
             temperature = math.sqrt(first * last)  # halfway back, in cooling steps
         return best
 
@@ -104,12 +106,15 @@ class Annealing(Method):
         self, proposals: Proposals, current: Point, best: Point, temperature: float
     ) -> tuple[Point, Point, float]:
         """Returns the current and the best point, and the share of moves that changed the objective."""
-        length = self.moves_per_variable * len(current.solution)
+        search, length = proposals.search, self.moves_per_variable * len(current.solution)
         moves, end, accepted = 0, length, 0
         while moves < end:
             moves += 1
-            candidate = proposals.point(proposals.draw(current.solution))
-            tolerated = -temperature * math.log(1 - proposals.search.rng.random())
+            solution = proposals.draw(current.solution)
+            tolerated = -temperature * math.log(1 - search.rng.random())
+            if not current.violation and search.problem.at_least(solution) - current.value > tolerated:
+                continue
+            candidate = proposals.point(solution)
             if candidate.violation or current.violation:
                 moved = candidate.violation <= current.violation
             else:

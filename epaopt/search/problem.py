@@ -28,6 +28,10 @@ class Problem(ABC):
     def evaluate(self, solutions: Ints) -> Scores:
         """Score a table of solutions. Methods call `Search.evaluate`, which also keeps the best."""
 
+    def at_least(self, solution: Ints) -> float:
+        """A floor under the first objective that needs no evaluation, such as a design's cost."""
+        return -np.inf
+
     def start(self, rng: np.random.Generator) -> Ints:
         """A solution to begin with; a feasible one, if one is known."""
         return np.asarray(self.random(1, rng)[0])

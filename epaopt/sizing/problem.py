@@ -21,6 +21,9 @@ class SizingProblem(Problem):
         violations, measures = self._evaluator.assess(solutions)
         return Scores(self._study.objective_values(solutions, measures), violations)
 
+    def at_least(self, solution: Ints) -> float:
+        return float(self._study.choices.cost(solution))
+
     def start(self, rng: np.random.Generator) -> Ints:
         """The first feasible of the plain designs, or else the nearest."""
         tried: list[tuple[Floats, Ints]] = []
