@@ -12,7 +12,7 @@ import wntr
 
 from benchmarks.bench import Bench, heading, row
 
-_EVERY, _WITHIN, _LASTING = 900, 86_400, 7200  # seconds
+_EVERY, _WITHIN, _LASTING = 1800, 86_400, 7200  # seconds
 _LIMIT, _COUNT = 0.001, 5
 
 
@@ -49,7 +49,7 @@ def _simulate(network: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     for _, pattern in model.patterns():  # a source starts only on a step of the patterns
         pattern.multipliers = np.repeat(pattern.multipliers, times.pattern_timestep // _EVERY)
     times.pattern_timestep = _EVERY
-    model.add_pattern("event")
+    model.add_pattern("event", [0.0])
     moments, impacts, scenarios = np.arange(0, times.duration + _EVERY, _EVERY), [], []
     for start in range(0, _WITHIN, _EVERY):
         model.get_pattern("event").multipliers = 1.0 * ((start <= moments) & (moments < start + _LASTING))
