@@ -12,7 +12,7 @@ import wntr
 
 from benchmarks.bench import Bench, heading, row
 
-_EVERY, _WITHIN, _LASTING = 1800, 86_400, 7200  # seconds
+_EVERY, _WITHIN, _LASTING = 3600, 86_400, 7200  # seconds
 _LIMIT, _COUNT = 0.001, 5
 
 
