@@ -8,9 +8,8 @@ import numpy as np
 from benchmarks.bench import Bench, heading, on_each_core, row
 from benchmarks.pymoo_baseline import run_pymoo
 from epaopt.arrays import Floats
-from epaopt.sizing.scoring import score
+from epaopt.sizing.scoring import Scored
 from epaopt.sizing.study import Study
-from epaopt.sizing.writing import write_design
 
 LEAST_COST = {  # time limit, seeds, the best published cost
     "two-loop": (5, 10, 419_000),
@@ -153,8 +152,15 @@ def choosing(bench: Bench) -> None:
         assert sidecar.sizing
         study = Study(network, sidecar, sidecar.sizing)
         design = study.choices.at_least(np.array(inches.split(), dtype=float) * 25.4 - 0.01)
-        found = score(study, network.edited(write_design(study.choices, design)), design)
-        row(case, inches, found.cost, f"{found.todini:.4f}", f"{found.min_surplus:.2f}", str(found.feasible))
+        found = Scored.of(study, design).result()
+        row(
+            case,
+            inches,
+            found.cost,
+            "none" if found.todini is None else f"{found.todini:.4f}",
+            f"{found.min_surplus:.2f}",
+            str(found.feasible),
+        )
 
 
 def _ratio(front: Floats, known: Floats) -> float:

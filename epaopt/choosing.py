@@ -21,6 +21,10 @@ def requirement(objective: str, bound: float) -> str:
     return f"{objective} of at {'least' if objective in MAXIMISED else 'most'} {bound:,.10g}"
 
 
+def satisfies(objective: str, value: float | None, bound: float) -> bool:
+    return value is not None and sign(objective) * (value - bound) <= SLACK * (abs(bound) or 1.0)
+
+
 def choose(
     points: Sequence[Mapping[str, float | None]],
     objectives: Sequence[str],
@@ -34,11 +38,14 @@ def choose(
 
     meets = np.ones(len(points), dtype=bool)
     for name, bound in require.items():
-        meets &= column(name) <= sign(name) * bound + SLACK * (abs(bound) or 1.0)
+        meets &= [satisfies(name, point[name], bound) for point in points]
     if not meets.any():
         wanted = " and ".join(requirement(name, bound) for name, bound in require.items())
         reached = ", ".join(f"{name} {sign(name) * np.nanmin(column(name)):,.6g}" for name in require)
-        raise InfeasibleError(f"Nothing that was found has {wanted}. The best, each on its own: {reached}.")
+        raise InfeasibleError(
+            f"Nothing that was found has {wanted}. The best, each on its own: {reached}.\n"
+            "What would mend it: require no more than that, ease the other limits, or search for longer."
+        )
     allowed = np.flatnonzero(meets)
     if pick in objectives:
         return int(allowed[column(pick)[allowed].argmin()])

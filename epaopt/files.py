@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from epaopt.errors import InputError, at
+from epaopt.network.code_pages import likeliest, survives
 
 MAX_FILE_BYTES = 500 * 2**20
 
@@ -27,6 +28,10 @@ class Encoding:
 
     name: str
     mark: bytes = b""
+
+    @property
+    def is_unicode(self) -> bool:
+        return self.name.startswith("utf-")
 
     def encode(self, text: str) -> bytes:
         return self.mark + text.encode(self.name)
@@ -66,9 +71,12 @@ def read_bytes(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
             notice(Path(os.path.realpath(path)), None if data is None else fingerprint(data))
 
 
-def decode(data: bytes, path: Path) -> tuple[str, Encoding]:
-    """The text of a file, such that encoding it again gives the same bytes."""
-    encoding = _detect(data)
+def decode(data: bytes, path: Path, code_page: str | None = None) -> tuple[str, Encoding]:
+    """The text of a file, such that encoding it again gives the same bytes.
+
+    A file that is not Unicode is taken to be in `code_page`, if it can be.
+    """
+    encoding = _detect(data, code_page)
     try:
         text = data[len(encoding.mark) :].decode(encoding.name)
     except UnicodeDecodeError:
@@ -79,8 +87,8 @@ def decode(data: bytes, path: Path) -> tuple[str, Encoding]:
     return text, encoding
 
 
-def read_text(path: Path, most: int = MAX_FILE_BYTES) -> str:
-    return decode(read_bytes(path, most), path)[0].rstrip("\0\x1a")
+def read_text(path: Path, most: int = MAX_FILE_BYTES, code_page: str | None = None) -> str:
+    return decode(read_bytes(path, most), path, code_page)[0].rstrip("\0\x1a")
 
 
 def split_lines(text: str) -> list[str]:
@@ -88,27 +96,15 @@ def split_lines(text: str) -> list[str]:
     return _LINE.findall(text)
 
 
-def _detect(data: bytes) -> Encoding:
+def _detect(data: bytes, code_page: str | None) -> Encoding:
     for mark, name in _MARKS:
         if data.startswith(mark):
             return Encoding(name, mark)
     head = data.rstrip(b"\0")[:400]
     for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > 0.4 * len(head) and _survives(data, name):
+        if high_bytes.count(0) > 0.4 * len(head) and survives(data, name):
             return Encoding(name)
-    candidates = ("utf-8", "gbk", "cp1252") if _looks_chinese(data) else ("utf-8", "cp1252")
-    return Encoding(next((name for name in candidates if _survives(data, name)), "latin-1"))
-
-
-def _survives(data: bytes, name: str) -> bool:
-    try:
-        return data.decode(name).encode(name) == data
-    except UnicodeError:
-        return False
-
-
-def _looks_chinese(data: bytes) -> bool:
-    """Chinese takes two high bytes a character; Western accents stand alone, or in pairs inside a word."""
-    runs = re.findall(rb"([a-zA-Z]?)([\x80-\xff]+)([a-zA-Z]?)", data)
-    chinese = sum(len(run) >= 4 or (len(run) == 2 and not (before and after)) for before, run, after in runs)
-    return chinese > len(runs) / 2
+    for name in ("utf-8", code_page or "utf-8"):
+        if survives(data, name):
+            return Encoding(name)
+    return Encoding(likeliest(data))

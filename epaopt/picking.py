@@ -17,8 +17,9 @@ from epaopt.results import Effort, Result, SizingResult
 from epaopt.sensors.task import score_layout
 from epaopt.sidecar.messages import not_one_of
 from epaopt.sidecar.task import DISTANCES
-from epaopt.sizing.scoring import design_of
-from epaopt.sizing.task import confirmed, prepare
+from epaopt.sizing.file_design import unmet_requirements
+from epaopt.sizing.scoring import Scored, design_of
+from epaopt.sizing.task import explained, prepare
 
 Point = Mapping[str, float | None]
 
@@ -111,10 +112,12 @@ def _design(run: Run, saved: SizingResult, number: int | None) -> tuple[SizingRe
     design = design_of(study.choices, point)
     if design is None or abs(float(study.choices.cost(design)) - (point.cost or 0)) > 1e-5:
         raise _changed(run, "its pipes, sizes or prices are not those of the saved design")
-    outcome = confirmed(study, design)
-    if outcome is None:
-        raise _changed(run, "the saved design does not meet its limits")
-    return replace(outcome[0], front=saved.front, **_effort(saved, picked=number)), outcome[1]
+    scored = Scored.of(study, design)
+    if not scored.is_feasible:
+        raise _changed(run, f"the saved design does not meet its limits ({scored.result().broken[0].text})")
+    result = explained(scored, run.sidecar.sizing, run.job)
+    run.job.warnings.extend(f"{each.text}." for each in unmet_requirements(result, run.sidecar.sizing))
+    return replace(result, front=saved.front, **_effort(saved, picked=number)), scored.network
 
 
 def _effort(saved: Effort, picked: int | None) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -13,9 +14,10 @@ from epaopt.compiling import on_compile
 from epaopt.files import fingerprint, on_read, read_bytes
 from epaopt.job import Job
 from epaopt.network import live_model
+from epaopt.network.doubts import reading_warnings
 from epaopt.network.library import version
 from epaopt.network.model import Network
-from epaopt.network.reading import checked_network, reading_warnings
+from epaopt.network.reading import checked_network
 from epaopt.network.text import InpText
 from epaopt.network.units import Quantity
 from epaopt.progress import Progress
@@ -24,9 +26,8 @@ from epaopt.request import Request
 from epaopt.results import Inputs, Result, SensorResult, SizingResult
 from epaopt.search.registry import registered_methods
 from epaopt.sensors.task import check_settings, place_sensors, score_marked
-from epaopt.sidecar.loading import Sidecar, load_sidecar
-from epaopt.sizing.scoring import score
-from epaopt.sizing.task import prepare, size_pipes
+from epaopt.sidecar.loading import Sidecar, load_sidecar, stated_code_page
+from epaopt.sizing.task import check_pipes, size_pipes
 from epaopt.workers import Workers
 
 _COMPILING = "Compiling the solvers for this computer. This takes up to a minute, and only the first time."
@@ -40,10 +41,11 @@ class Run:
         self.extra_files: dict[str, bytes] = {}
         job.progress.phase("Reading the network")
         content = read_bytes(request.network) if request.content is None else request.content
-        self.network = checked_network(InpText(content, request.network))
         self._sidecar_path = request.sidecar
+        code_page = stated_code_page(self._sidecar_path or request.config)
+        self.network = checked_network(InpText(content, request.network, code_page))
         self.sidecar = self._read_sidecar()
-        job.warnings.extend(reading_warnings(self.network) + self.sidecar.warnings)
+        job.warnings.extend(reading_warnings(self.network, bool(code_page)) + self.sidecar.warnings)
         if request.content is not None:
             job.warnings.append(live_model.WARNING)
 
@@ -60,7 +62,7 @@ class Run:
         self.job.assumptions.extend(
             ["There is no sidecar, so the settings are those that epaopt init writes.", *assumptions]
         )
-        return load_sidecar(saved, network, methods, text)
+        return replace(load_sidecar(saved, network, methods, text), is_the_users=False)
 
     def solve(self) -> tuple[Result, Network]:
         """The result, and the network with its pipes sized."""
@@ -136,11 +138,10 @@ def check(request: Request, progress: Progress) -> Result:
     """Score the network as it stands: its diameters, and the sensors tagged in it. Writes nothing."""
     with running(request, progress) as run:
         network, sidecar, job = run.network, run.sidecar, run.job
-        sizing = None
-        if sidecar.sizing:
-            study = prepare(network, sidecar, sidecar.sizing, job)
-            sidecar.method("sizing", len(study.objectives))
-            sizing = score(study, network, study.in_file)
+        sizing = check_pipes(network, sidecar, sidecar.sizing, job) if sidecar.sizing else None
+        if sidecar.sensors and sizing and (network.is_placeholder & network.is_open).any():
+            check_settings(network, sidecar)  # sensors can be scored only once the pipes have sizes
+            return run.result(sizing, None)
         return run.result(sizing, score_marked(network, sidecar, job) if sidecar.sensors else None)
 
 

@@ -8,7 +8,6 @@ from epaopt.drawing import drawing
 from epaopt.errors import InputError, at
 from epaopt.network.marks import mark_sensors
 from epaopt.network.model import Network
-from epaopt.network.text import InpText
 from epaopt.report import html, scenario, tables
 from epaopt.report.result_json import to_json
 from epaopt.request import Request
@@ -27,7 +26,7 @@ def publish(
     """`inputs` are the files that the run read, none of which may be replaced."""
     outputs, sensors = request.outputs, result.sensors
     written = mark_sensors(sized, sensors.nodes, sensors.links) if sensors else sized.text.data
-    drawn = drawing(sized, InpText(written, sized.path) if sensors else sized.text)
+    drawn = drawing(sized, sized.text.edited(written) if sensors else sized.text)
     pick = f'epaopt pick "{request.network.resolve()}" {{point}}' + (
         f' --out "{request.out.resolve()}"' if request.out else ""
     )

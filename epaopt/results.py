@@ -10,6 +10,7 @@ class Design:
     cost: float | None
     """None only when a file that is being checked has placeholder diameters."""
     todini: float | None
+    """None, like the next, if the sources cannot give the power that the junctions need."""
     network_resilience: float | None
     min_surplus: float | None
     diameters: dict[str, float]
@@ -29,6 +30,30 @@ class Reading:
     time: float
     value: float | None
     bound: float | None
+    text: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class CutOff:
+    """A junction that no open path joins to a source. It is left out of the limits and figures meanwhile."""
+
+    node: str
+    load_case: str
+    periods: list[list[float]]
+    """The start and end of each. Empty if it is cut off all the time."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Change:
+    """Something that no limit covers, in the file's design and in the new one."""
+
+    what: str
+    place: str | None = None
+    before: float
+    after: float
+    unit: str
+    is_worse: bool
+    """Markedly so. The warnings then have its text."""
     text: str
 
 
@@ -95,14 +120,22 @@ class Effort:
 class SizingResult(Effort, Design):
     feasible: bool
     file_cost: float | None
-    """The file's own design, each diameter priced as the next catalogue size up."""
+    """The file's own design, built new. A diameter between two sizes is priced on a line between them."""
     saving: float | None
+    """None if the prices are placeholders."""
     binding: list[Reading]
     broken: list[Reading]
     """Empty unless a file is being checked."""
     pipes: list[PipeResult]
     pressures: list[NodeResult]
     front: list[Design] = field(default_factory=list)
+    placeholder_prices: bool = False
+    safeguards: list[str] = field(default_factory=list)
+    """Those that applied, each in a few words."""
+    waived: list[Reading] = field(default_factory=list)
+    """The limits that the file's design breaks, where the new one need only be no worse."""
+    cut_off: list[CutOff] = field(default_factory=list)
+    changes: list[Change] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)

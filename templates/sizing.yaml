@@ -1,7 +1,10 @@
 # Pipe sizing. Lines that start with # are notes or settings that are switched off; remove the # to use one.
 # A bare number is in the network's own units, as EPANET shows them. "30 m", "43 psi" and "12 in" convert.
 # Wherever pipes or nodes are named, you can write all, a list such as [P1, P2], {tag: NAME},
-# {match: "P-*"} or {except: [P1]}; for nodes also with_demand and no_demand.
+# {match: "P-*"} or {except: [P1]}; for nodes also with_demand and no_demand, and for pipes {diameter: 6 in}.
+
+# If IDs with accents or in another script come out wrong, say how the network's file stores them:
+# encoding: cp1251
 sizing:
   # The sizes that you can buy: the inner diameter, and the cost of one unit of length, laid.
   # THE PRICES BELOW ARE PLACEHOLDERS. A size may also have a name and a roughness, as in
@@ -9,7 +12,7 @@ sizing:
   # Or name a CSV file with these columns, such as   catalog: prices.csv
   catalog:
     - {diameter: 100 mm, cost: 40 /m}
-    - {diameter: 200 mm, cost: 77 /m}
+    - {diameter: 200 mm, cost: 76.6 /m}
     - {diameter: 300 mm, cost: 124 /m}
     - {diameter: 400 mm, cost: 180 /m}
     - {diameter: 600 mm, cost: 314 /m}
@@ -18,8 +21,10 @@ sizing:
   pipes: all
   # Pipes that are sized, or left out at no cost:
   # optional: [P1]
-  # Existing pipes, which are free to keep. They may be replaced, cleaned, or given a pipe beside them:
+  # Existing pipes, which are free to keep. They may be replaced, cleaned, or given a pipe beside them.
+  # A pipe is never replaced by a narrower one, unless allow_narrower is true.
   # replace: [P2]
+  # allow_narrower: false
   # clean: [{pipes: [P2, P3], cost: 20 /m, roughness: 120}]
   # parallel: [P3]
   # Sets of pipes that must share one size:
@@ -29,7 +34,7 @@ sizing:
   min_pressure: 20 m
   # max_pressure: 80 m
   # min_velocity: 0.01 m/s
-  # max_velocity: 2 m/s
+  # max_velocity: 2.5 m/s
   # max_headloss: 10 m/km
   # min_diameter: 100 mm
 
@@ -40,8 +45,17 @@ sizing:
   # node_limits: nodes.csv
   # pipe_limits: pipes.csv
 
+  # Where the file's own design breaks a limit, fix makes the new design meet it all the same. no_worse only
+  # asks that it be no worse than the file's, at that place and step.
+  existing_violations: fix
+  # The safeguards forbid what limits tend to forget: a vacuum, a well forced to a high pressure, a stalled
+  # pump, a tank that is drained or no longer fills. false lifts them.
+  # safeguards: true
+  # In a model whose demand depends on pressure, false lets junctions get less than all of theirs.
+  # full_demand: true
+
   # Conditions under which the design must also work. A limit that a case does not set is as above.
-  # "at" checks one moment of the day; without it, the case lasts the whole simulation.
+  # "at" checks one moment, or the peak of demand; without it, the case lasts the whole simulation.
   # load_cases:
   #   - {name: summer peak, demand_factor: 1.3}
   #   - {name: fire, extra_demand: {J1: 30 L/s}, at: 18 h, min_pressure: 14 m}

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from epaopt import __version__
 
+_ALIASES = {"optimize": ["optimise"]}
+
 
 def parser() -> ArgumentParser:
     top = ArgumentParser(
@@ -19,7 +21,14 @@ def parser() -> ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, does: str, *adders: Callable[[ArgumentParser], None]) -> ArgumentParser:
-        one = commands.add_parser(name, help=does, description=does.capitalize() + ".", allow_abbrev=False)
+        one = commands.add_parser(
+            name,
+            aliases=_ALIASES.get(name, []),
+            help=does,
+            description=does.capitalize() + ".",
+            allow_abbrev=False,
+        )
+        one.set_defaults(command=name)
         for add in adders:
             add(one)
         return one
@@ -33,7 +42,8 @@ def parser() -> ArgumentParser:
     )
     watch.add_argument("--recursive", action="store_true", help="watch its subfolders too")
 
-    init = command("init", "write an annotated sidecar that suits the network", _network)
+    init = command("init", "write a short, annotated sidecar that suits the network", _network)
+    init.add_argument("--full", action="store_true", help="explain every key in it")
     init.add_argument("--force", action="store_true", help="replace a sidecar that is already there")
 
     command("check", "validate a network and its sidecar, and score it as it stands", _network, _settings)

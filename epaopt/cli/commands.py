@@ -74,7 +74,7 @@ def pick(arguments: Namespace) -> None:
 def init(arguments: Namespace) -> None:
     from epaopt import starter
 
-    path = starter.write_sidecar(arguments.network, replace=arguments.force)
+    path = starter.write_sidecar(arguments.network, replace=arguments.force, full=arguments.full)
     print(
         f"Wrote {path}. Put your own sizes, prices and limits in it, then run epaopt optimize.",
         file=sys.stderr,

@@ -23,6 +23,7 @@ class Calls(NamedTuple):
     getstatistic: int
     setlinkvalue: int
     setnodevalue: int
+    setbasedemand: int
     runQ: int
     stepQ: int
 

@@ -20,6 +20,7 @@ class Node(IntEnum):
     MIXING_VOLUME = 16
     MIN_LEVEL = 20
     MAX_LEVEL = 21
+    VOLUME = 24
     MAX_VOLUME = 25
     DEMAND_DEFICIT = 27
 
@@ -30,12 +31,17 @@ class Link(IntEnum):
     ROUGHNESS = 2
     MINOR_LOSS = 3
     INITIAL_STATUS = 4
+    INITIAL_SETTING = 5
     FLOW = 8
     VELOCITY = 9
     HEADLOSS = 10
     STATUS = 11
+    SETTING = 12
+    POWER = 13
     SPEED_PATTERN = 15
     STATE = 16
+    HEAD_CURVE = 19
+    EFFICIENCY_CURVE = 20
 
 
 class Time(IntEnum):
@@ -45,7 +51,6 @@ class Time(IntEnum):
     PATTERN_STEP = 3
     PATTERN_START = 4
     REPORT_STEP = 5
-    CLOCK_START = 10
     NEXT_HYDRAULICS = 11
 
 
@@ -58,12 +63,14 @@ class Option(IntEnum):
     SPECIFIC_GRAVITY = 12
     VISCOSITY = 13
     EXTRA_TRIALS = 14
+    DEFAULT_PATTERN = 23
     PRESSURE_UNITS = 25
 
 
 class Count(IntEnum):
     NODES = 0
     LINKS = 2
+    PATTERNS = 3
     CONTROLS = 5
     RULES = 6
 
@@ -80,13 +87,33 @@ class LinkKind(IntEnum):
     CHECK_VALVE_PIPE = 0
     PIPE = 1
     PUMP = 2
+    PRESSURE_REDUCER = 3
+    PRESSURE_SUSTAINER = 4
     PRESSURE_BREAKER = 5
+    GENERAL_PURPOSE = 8
+
+
+class State(IntEnum):
+    """What a link is doing. EPANET warns of a stalled pump, and of every state after ACTIVE."""
+
+    STALLED = 0
+    SHUT_BY_TANK = 1
+    CLOSED = 2
+    OPEN = 3
+    ACTIVE = 4
+    PAST_ITS_CURVE = 5
+    SHORT_OF_FLOW = 6
+    SHORT_OF_PRESSURE = 7
 
 
 class Formula(IntEnum):
     HAZEN_WILLIAMS = 0
     DARCY_WEISBACH = 1
     CHEZY_MANNING = 2
+
+    @property
+    def label(self) -> str:
+        return self.name.replace("_", "-").title()
 
 
 class Source(IntEnum):

@@ -12,6 +12,7 @@ from epaopt.compiling import kernel
 from epaopt.errors import InputError
 from epaopt.network.calls import Calls, call, calls
 from epaopt.network.codes import Link, Node, Option, Time
+from epaopt.network.outages import Outages, link_reading, node_reading, none_considered, solve_step
 from epaopt.network.toolkit import FIRST_ERROR, Project
 
 MAX_STEPS = 100_000
@@ -43,7 +44,10 @@ class Probes(NamedTuple):
     element: Ints
 
 
-def probes(wanted: Sequence[tuple[Node | Link, Ints]]) -> Probes:
+Wanted = Sequence[tuple[Node | Link, Ints]]
+
+
+def probes(wanted: Wanted) -> Probes:
     sizes = [len(elements) for _, elements in wanted]
     return Probes(
         np.repeat([isinstance(of, Link) for of, _ in wanted], sizes).astype(np.int64),
@@ -76,20 +80,16 @@ class Series:
 class Recorder:
     """Runs a project again and again. A series is valid until the next run."""
 
-    def __init__(self, project: Project, wanted: Probes) -> None:
+    def __init__(self, project: Project, wanted: Probes, cuts: Outages | None = None) -> None:
         self.project = project
+        self._cuts = cuts or none_considered()
         self._calls = calls(project)
         self._probes = wanted
-        self._trials = project.option(Option.TRIALS)
-        self._accuracy = project.option(Option.ACCURACY)
+        self._converged = project.option(Option.TRIALS), project.option(Option.ACCURACY)
         self._allocate(project.time(Time.DURATION) // project.time(Time.HYDRAULIC_STEP) + 1)
 
-    def refit(self, now: Pipes, wanted: Pipes, minor_loss: Floats) -> None:
-        """Change the project's pipes from `now`, which is updated, to `wanted`."""
-        _refit(self._calls, now, wanted, minor_loss)
-
     def run(self) -> Series:
-        while not (steps := _record(self._calls, self._probes, self._trials, self._accuracy, *self._buffers)):
+        while not (steps := _record(self._calls, self._probes, self._cuts, self._converged, *self._buffers)):
             self._allocate(len(self._buffers[1]) + 1)
         (times, balance, trials), readings = self._buffers
         return Series(times[:steps], readings[:steps], balance[:steps], trials[:steps])
@@ -106,9 +106,9 @@ class Recorder:
         self._buffers = np.zeros((3, room), np.int64), np.empty((room, width))
 
 
-def record(project: Project, wanted: Sequence[tuple[Node | Link, Ints]]) -> tuple[Series, list[Floats]]:
+def record(project: Project, wanted: Wanted, cuts: Outages | None = None) -> tuple[Series, list[Floats]]:
     """One run, and its readings split into a table of steps by elements for each thing wanted."""
-    series = Recorder(project, probes(wanted)).run()
+    series = Recorder(project, probes(wanted), cuts).run()
     return series, np.split(
         series.readings, np.cumsum([len(elements) for _, elements in wanted])[:-1], axis=1
     )
@@ -116,15 +116,19 @@ def record(project: Project, wanted: Sequence[tuple[Node | Link, Ints]]) -> tupl
 
 @kernel
 def _record(
-    en: Calls, wanted: Probes, most_trials: float, accuracy: float, by_step: Ints, readings: Floats
+    en: Calls, wanted: Probes, cuts: Outages, converged: tuple[float, float], by_step: Ints, readings: Floats
 ) -> int:
     """The number of steps recorded, or 0 if there is no room for them all."""
     times, balance, trials = by_step[0], by_step[1], by_step[2]
+    most_trials, accuracy = converged
     seconds = np.zeros(1, np.int64)  # also holds Windows' 32-bit long
     value = np.zeros(1)
     failed = call(en.initH, en.handle, (_FRESH_FLOWS,)) >= FIRST_ERROR
+    any_cut_off, after_an_outage = False, True  # the run before may have left demands turned down
     for step in range(len(times)):
-        failed = failed or call(en.runH, en.handle, (seconds,)) >= FIRST_ERROR
+        if not failed:
+            failed, any_cut_off = solve_step(en, cuts, after_an_outage, seconds, value)
+            after_an_outage = any_cut_off
         times[step] = seconds[0]
         if failed:  # the toolkit would hand out the previous step's values
             readings[step] = np.nan
@@ -143,6 +147,13 @@ def _record(
             if value[0] == 0 and wanted.of_link[k] and wanted.code[k] == _VELOCITY:
                 call(getter, en.handle, (wanted.element[k] + 1, _STATUS, value))
                 readings[step, k] = 0.0 if value[0] else np.nan
+            if any_cut_off:
+                element, code, reading = wanted.element[k], wanted.code[k], readings[step, k]
+                readings[step, k] = (
+                    link_reading(cuts, element, code, reading)
+                    if wanted.of_link[k]
+                    else node_reading(en, cuts, element, code, reading, value)
+                )
         failed = call(en.nextH, en.handle, (seconds,)) >= FIRST_ERROR
         if seconds[0] == 0 and not failed:
             return step + 1
@@ -150,7 +161,8 @@ def _record(
 
 
 @kernel
-def _refit(en: Calls, now: Pipes, wanted: Pipes, minor_loss: Floats) -> None:
+def refit(en: Calls, now: Pipes, wanted: Pipes, minor_loss: Floats) -> None:
+    """Change a project's pipes from `now`, which is updated, to `wanted`."""
     for link in range(len(minor_loss)):
         diameter, roughness = wanted.diameter[link], wanted.roughness[link]
         if diameter != now.diameter[link]:

@@ -8,8 +8,10 @@ import numpy as np
 
 from epaopt.arrays import Bools, Ints
 from epaopt.network.codes import Count, Formula, Link, LinkKind, Node, NodeKind, Option, Time
+from epaopt.network.connections import parts
+from epaopt.network.dialects import with_blanks
 from epaopt.network.private_copy import id_encoding, private_copy
-from epaopt.network.text import InpText
+from epaopt.network.text import LINK_SECTIONS, InpText
 from epaopt.network.toolkit import Project, ToolkitError
 from epaopt.network.units import FLOW_UNITS, PRESSURE_UNITS, Units
 
@@ -36,7 +38,7 @@ class Network:
 
     def edited(self, data: bytes) -> "Network":
         """The network in a patched copy of this one's file."""
-        return Network(InpText(data, self.path))
+        return Network(self.text.edited(data))
 
     def open(self, *, keep_hydraulics: bool = False) -> Project:
         project = Project(self._inp, keep_hydraulics=keep_hydraulics)
@@ -56,22 +58,48 @@ class Network:
     def is_placeholder(self) -> Bools:
         """Pipes still to be designed, which files mark with a diameter such as 0.0001."""
         is_tiny: Bools = self.diameter * self.units.metres_per_diameter < 1e-3
-        return self.is_pipe & is_tiny
+        return self.is_pipe & is_tiny & ~self.on_island[self.ends[:, 0]]
 
     @property
     def tanks(self) -> Ints:
         return np.flatnonzero(self.node_kind == NodeKind.TANK)
 
+    @property
+    def pumps(self) -> Ints:
+        return np.flatnonzero(self.link_kind == LinkKind.PUMP)
+
+    @property
+    def draws_water(self) -> Bools:
+        return self.has_demand | self.has_emitter
+
     @cached_property
-    def controlled_links(self) -> set[str]:
+    def on_island(self) -> Bools:
+        """The junctions that no link, open or closed, joins to a reservoir or a tank."""
+        part = parts(len(self.node_ids), self.ends)
+        return ~np.isin(part, part[~self.is_junction])
+
+    @cached_property
+    def is_shut_off(self) -> Bools:
+        """The junctions on an island, or behind pipes that are closed for good."""
+        part = parts(len(self.node_ids), self.ends[self.is_open | ~self.is_plain_pipe])
+        return ~np.isin(part, part[~self.is_junction])
+
+    @cached_property
+    def is_controlled(self) -> Bools:
         """The links that a control or a rule may open or close."""
-        named = {row.fields[1] for row in self.text.rows("CONTROLS") if len(row.fields) > 1}
-        acting = False
-        for row in self.text.rows("RULES"):
-            acting = row.starts("THEN") or row.starts("ELSE") or (acting and row.starts("AND"))
-            if acting and len(row.fields) > 2:
-                named.add(row.fields[2])
-        return named
+        named = {row.fields[column] for row, column in self.text.actions()}
+        return np.array([name in named for name in self.link_ids])
+
+    @property
+    def shuts_itself(self) -> Bools:
+        """The links that close against a flow in the wrong direction, and then read just as if told to."""
+        kinds = (LinkKind.CHECK_VALVE_PIPE, LinkKind.PRESSURE_REDUCER, LinkKind.PRESSURE_SUSTAINER)
+        return np.isin(self.link_kind, kinds)
+
+    @property
+    def is_plain_pipe(self) -> Bools:
+        """The pipes that have no check valve, and that no control or rule acts on."""
+        return np.equal(self.link_kind, LinkKind.PIPE) & ~self.is_controlled
 
     @cached_property
     def coordinates(self) -> dict[str, Point]:
@@ -107,7 +135,7 @@ class Network:
 
     def _names(self, project: Project, of: Count) -> list[str]:
         encoding = id_encoding(self.text)
-        return [name.decode(encoding, "replace") for name in project.names(of)]
+        return [with_blanks(name.decode(encoding, "replace")) for name in project.names(of)]
 
     def _read_nodes(self, project: Project) -> None:
         self.node_ids = self._names(project, Count.NODES)
@@ -130,7 +158,8 @@ class Network:
         )
 
     def _read_links(self, project: Project) -> None:
-        self.link_ids = self._names(project, Count.LINKS)
+        own = range(len(self.text.rows(*LINK_SECTIONS)))  # the ties to islands come after them
+        self.link_ids = self._names(project, Count.LINKS)[: len(own)]
         self.link_index = {name: index for index, name in enumerate(self.link_ids)}
         links = range(1, len(self.link_ids) + 1)
         self.link_kind: Ints = np.array([project.get("EN_getlinktype", link)[0] for link in links])
@@ -138,10 +167,10 @@ class Network:
         self.ends: Ints = np.array(ends) - 1
         # The toolkit converts to feet and back; rounding recovers the numbers as typed.
         self.length, self.diameter, self.roughness, self.minor_loss = (
-            np.array([float(f"{value:.12g}") for value in project.values(of)])
+            np.array([float(f"{value:.12g}") for value in project.values(of, own)])
             for of in (Link.LENGTH, Link.DIAMETER, Link.ROUGHNESS, Link.MINOR_LOSS)
         )
-        self.is_open: Bools = project.values(Link.INITIAL_STATUS) > 0
+        self.is_open: Bools = project.values(Link.INITIAL_STATUS, own) > 0
 
     def _read_options(self, project: Project) -> None:
         self.formula = Formula(int(project.option(Option.HEADLOSS_FORMULA)))
@@ -150,6 +179,7 @@ class Network:
         self.duration = project.time(Time.DURATION)
         self.hydraulic_step = project.time(Time.HYDRAULIC_STEP)
         self.quality_step = project.time(Time.QUALITY_STEP)
+        self.pattern_step = project.time(Time.PATTERN_STEP)
         self.has_controls = project.count(Count.CONTROLS) + project.count(Count.RULES) > 0
         self.has_leakage = bool(self.text.rows("LEAKAGE"))
         model, _, required, _ = project.get(

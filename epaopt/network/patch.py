@@ -3,9 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from epaopt.network.text import InpText, Row, field_spans
-
-_OBJECT_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES")
+from epaopt.network.text import LINK_SECTIONS, NODE_SECTIONS, InpText, Row, field_spans
 
 
 def number(value: float) -> str:
@@ -47,8 +45,12 @@ class Patch:
                 last = candidate.rows[-1].index if candidate.rows else self._last_heading(candidate.header)
                 self._after[last].append(_row(fields))
                 return
-            if candidate.name in _OBJECT_SECTIONS:
+            if candidate.name in NODE_SECTIONS + LINK_SECTIONS:
                 break
+        self.add_last(section, fields)
+
+    def add_last(self, section: str, fields: Sequence[str]) -> None:
+        """Add a row in a section of its own at the end of the file, where it has the last word."""
         self._new_sections[section].append(_row(fields))
 
     def to_bytes(self) -> bytes:

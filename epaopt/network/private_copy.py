@@ -5,13 +5,13 @@ from ctypes import c_long
 from functools import cache
 
 from epaopt.errors import InputError, at
+from epaopt.network import dialects
 from epaopt.network.codes import Node
+from epaopt.network.connections import islands
 from epaopt.network.patch import number
-from epaopt.network.text import InpText, Row, quoted
+from epaopt.network.text import NODE_SECTIONS, InpText, Row
 from epaopt.network.toolkit import Project, ToolkitError
 
-NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
-LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
 _NOT_HYDRAULIC = ("TITLE", "REPORT", "BACKDROP", "LABELS", "TAGS", "COORDINATES", "VERTICES")
 _QUALITY = ("QUALITY", "SOURCES", "REACTIONS")
 _METRIC_FLOWS = ("LPS", "LPM", "MLD", "CMH", "CMD", "CMS", "SI")
@@ -35,17 +35,36 @@ def private_copy(text: InpText, *, with_quality: bool = False) -> bytes:
     """Plain 8-bit text that names no other file. A comment on each row holds its line number."""
     left_out = _NOT_HYDRAULIC + (() if with_quality else _QUALITY)
     power_factor = pump_power_factor(text)
-    lines = []
-    for section in text.sections:
+    lines, curves = [], []
+    # Controls and rules may name twins, which are added at the end of the file.
+    for section in sorted(text.sections, key=lambda section: section.name in ("CONTROLS", "RULES")):
         if section.name in left_out:
             continue
         lines.append(f"[{section.name}] ;line {section.header + 1}")
         for row in section.rows:
             if section.name == "OPTIONS" and (row.starts("HYDR") or row.starts("MAP")):
                 continue
-            fields = _with_power(row, power_factor) if section.name == "PUMPS" else row.fields
-            lines.append(f"{' '.join(map(quoted, fields))} ;line {row.line}")
-    return "\n".join([*lines, ""]).encode(id_encoding(text))
+            fields = dialects.without_empty_quotes(section.name, row.fields)
+            if section.name == "PUMPS":
+                if dialects.is_old_pump(row):
+                    fields, points = dialects.modern_pump(row)
+                    curves += [_line(point, row) for point in points]
+                fields = _with_power(Row(row.index, fields), power_factor)
+            lines.append(_line(fields, row))
+    return "\n".join([*lines, "[CURVES]", *curves, "[PIPES]", *_ties(text), ""]).encode(id_encoding(text))
+
+
+def _line(fields: tuple[str, ...], row: Row) -> str:
+    return f"{' '.join(map(dialects.without_blanks, fields))} ;line {row.line}"
+
+
+def _ties(text: InpText) -> list[str]:
+    """EPANET cannot solve for an island's heads, so each is tied to a source. No water runs in the ties."""
+    source = dialects.without_blanks(text.rows("RESERVOIRS", "TANKS")[0].fields[0])
+    return [
+        f"epaopt-tie-{count} {source} {dialects.without_blanks(nodes[0])} 100 4 1"
+        for count, nodes in enumerate(islands(text))
+    ]
 
 
 def check_with_epanet(text: InpText) -> None:
@@ -62,7 +81,7 @@ def check_with_epanet(text: InpText) -> None:
 
 
 def _explain(text: InpText, cause: str, line: str) -> str:
-    cause = " ".join(cause.rstrip(":").split())
+    cause = dialects.with_blanks(re.sub(" +", " ", cause.rstrip(":")))
     if re.search(r"numeric value \S*\d,\d", cause):
         cause += "; write decimals with a point, not a comma"
     elif "invalid ID" in cause:
@@ -71,7 +90,7 @@ def _explain(text: InpText, cause: str, line: str) -> str:
         return at(text.path, int(line), cause)
     # Complaints about a whole object name it last.
     sections = ("PUMPS",) if "ump" in cause else ("CURVES",) if "curve" in cause else NODE_SECTIONS
-    named = (row.line for row in text.rows(*sections) if row.fields[0] == cause.rpartition(" ")[2])
+    named = (row.line for row in text.rows(*sections) if cause.endswith(f" {row.fields[0]}"))
     return at(text.path, next(named, None), cause)
 
 
@@ -79,7 +98,7 @@ def pump_power_factor(text: InpText) -> float:
     """What this file's pump powers are multiplied by, so that the toolkit applies their true value."""
     units = text.option("UNIT")
     metric = units is not None and units.fields[-1].upper().startswith(_METRIC_FLOWS)
-    has_power = any(power_column(row) for row in text.rows("PUMPS"))
+    has_power = any(power_column(row) or len(row.fields) == 4 for row in text.rows("PUMPS"))
     return _metric_power_factor() if metric and has_power else 1.0
 
 

@@ -9,6 +9,8 @@ from epaopt.errors import InputError, at
 from epaopt.files import decode, read_bytes, split_lines
 
 EXPORT_ADVICE = "this is an EPANET project file. In EPANET, use File > Export > Network to get an .inp file"
+NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
+LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
 _FIELD = re.compile(r'"[^"\r\n]*"?|[^ \t\r\n\0\x1a]+')
 _EPANET_PROJECT_MARK = b"<EPANET2>"
 
@@ -42,17 +44,23 @@ def field_spans(line: str) -> list[tuple[int, int]]:
     return [match.span() for match in _FIELD.finditer(line.partition(";")[0])]
 
 
+def fields_of(line: str) -> tuple[str, ...]:
+    return tuple(field.strip('"') for field in _FIELD.findall(line.partition(";")[0]))
+
+
 def quoted(name: str) -> str:
     return f'"{name}"' if " " in name or "\t" in name else name
 
 
 class InpText:
-    def __init__(self, data: bytes, path: Path) -> None:
+    def __init__(self, data: bytes, path: Path, code_page: str | None = None) -> None:
         if _EPANET_PROJECT_MARK in data[:40] or path.suffix.lower() == ".net":
             raise InputError(at(path, None, EXPORT_ADVICE))
         self.path = path
         self.data = data
-        text, self.encoding = decode(data, path)
+        text, self.encoding = decode(data, path, code_page)
+        # For the user's other files, which most likely come from the same computer.
+        self.code_page = code_page if self.encoding.is_unicode else self.encoding.name
         body = text.rstrip("\0\x1a")
         self.padding = text[len(body) :]
         self.lines = split_lines(body)
@@ -65,6 +73,10 @@ class InpText:
     def read(cls, path: Path) -> "InpText":
         return cls(read_bytes(path), path)
 
+    def edited(self, data: bytes) -> "InpText":
+        """A patched copy, in the same encoding."""
+        return InpText(data, self.path, self.code_page)
+
     def rows(self, *sections: str) -> list[Row]:
         """The rows of these sections, each of which may appear several times."""
         return [row for name in sections for row in self._rows.get(name, [])]
@@ -73,9 +85,19 @@ class InpText:
         """The last row of [OPTIONS] with these keywords: that is the one which counts."""
         return next((row for row in reversed(self.rows("OPTIONS")) if row.starts(*words)), None)
 
+    def actions(self) -> list[tuple[Row, int]]:
+        """Each row of a control or a rule that acts on a link, and the column that names the link."""
+        found = [(row, 1) for row in self.rows("CONTROLS") if len(row.fields) > 1]
+        acting = False
+        for row in self.rows("RULES"):
+            acting = row.starts("THEN") or row.starts("ELSE") or (acting and row.starts("AND"))
+            if acting and len(row.fields) > 2:
+                found.append((row, 2))
+        return found
+
     def _split(self) -> None:
         for index, line in enumerate(self.lines):
-            fields = tuple(field.strip('"') for field in _FIELD.findall(line.partition(";")[0]))
+            fields = fields_of(line)
             if not fields:
                 continue
             if line.lstrip().startswith("["):

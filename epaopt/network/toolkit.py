@@ -127,6 +127,20 @@ class Project:
         categories = range(1, self.get("EN_getnumdemands", node + 1)[0] + 1)
         return [self.get("EN_getbasedemand", node + 1, k, returns=[c_double])[0] for k in categories]
 
+    def patterns(self) -> list[Floats]:
+        """The factors of each pattern. The first stands for no pattern."""
+        found: list[Floats] = [np.ones(1)]
+        for index in range(1, self.count(Count.PATTERNS) + 1):
+            periods = range(1, self.get("EN_getpatternlen", index)[0] + 1)
+            factors = [self.get("EN_getpatternvalue", index, k, returns=[c_double])[0] for k in periods]
+            found.append(np.array(factors or [1.0]))
+        return found
+
+    def curve(self, index: int) -> Floats:
+        """A row of x and y for each point."""
+        points = range(1, self.get("EN_getcurvelen", index)[0] + 1)
+        return np.array([self.get("EN_getcurvevalue", index, k, returns=[c_double] * 2) for k in points])
+
     def add_constant_demand(self, node: int, flow: float) -> None:
         """A demand that follows neither the default pattern nor the demand multiplier."""
         pattern = b"epaopt-constant"

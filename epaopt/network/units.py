@@ -11,6 +11,7 @@ from enum import StrEnum
 FOOT = 0.3048
 US_GALLON = 3.785411784e-3
 PSI_PER_FOOT = 0.4333  # as EPANET rounds it
+KPA_PER_PSI = 6.895
 
 # In the toolkit's order: the name, and how many make one ft3/s, as EPANET rounds it.
 FLOW_UNITS = (
@@ -20,11 +21,17 @@ FLOW_UNITS = (
 PRESSURE_UNITS = ("psi", "kPa", "m", "bar", "ft")
 
 _LENGTHS = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": FOOT, "in": FOOT / 12, "mi": 5280 * FOOT}
-_PSI = {"psi": 1.0, "kPa": 1 / 6.895, "MPa": 1e3 / 6.895, "bar": 1 / 0.068948}
+_PSI = {
+    "psi": 1.0, "kPa": 1 / KPA_PER_PSI, "MPa": 1e3 / KPA_PER_PSI, "bar": 1 / 0.068948, "kg/cm2": 14.2233,
+}  # fmt: skip
+_ROUGHNESSES = {"mm": 1e-3, "millifeet": FOOT / 1000, "um": 1e-6} | {
+    name: _LENGTHS[name] for name in ("cm", "m", "in", "ft")
+}
 _VOLUMES = {"m3": 1.0, "L": 1e-3, "gal": US_GALLON, "ft3": FOOT**3}
 _TIMES = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _FLOWS = {
     "L/s": 1e-3, "L/min": 1e-3 / 60, "m3/s": 1.0, "m3/h": 1 / 3600, "m3/d": 1 / 86400, "ft3/s": FOOT**3,
+    "L/h": 1e-3 / 3600, "L/d": 1e-3 / 86400, "ML/d": 1e3 / 86400, "gal/min": US_GALLON / 60,
     "LPS": 1e-3, "LPM": 1e-3 / 60, "MLD": 1e3 / 86400, "CMS": 1.0, "CMH": 1 / 3600, "CMD": 1 / 86400,
     "CFS": FOOT**3, "GPM": US_GALLON / 60, "MGD": 1e6 * US_GALLON / 86400, "IMGD": 4546.09 / 86400,
     "AFD": 43560 * FOOT**3 / 86400,
@@ -37,8 +44,14 @@ _MASS_RATES = {
 _SPELLINGS = {
     "sec": "s", "second": "s", "minute": "min", "hr": "h", "hour": "h", "day": "d",
     "meter": "m", "metre": "m",
-    "feet": "ft", "foot": "ft", "inch": "in", "inche": "in", '"': "in", "fps": "ft/s", "mca": "m",
+    "feet": "ft", "foot": "ft", "inch": "in", "inche": "in", '"': "in", "fps": "ft/s", "mps": "m/s",
+    "millimeter": "mm", "millimetre": "mm", "litre": "l", "liter": "l", "lt": "l", "seg": "s",
+    "bar": "bar", "barg": "bar", "psig": "psi", "kgf": "kg", "usgpm": "gpm",
+    "mft": "millifeet", "millifoot": "millifeet", "0001ft": "millifeet", "micron": "um",
 }  # fmt: skip
+# A column of water, as it is abbreviated in several languages.
+_OF_WATER = re.compile(r"(m|ft|feet|metres?|meters?)(?:of)?(?:h2o|ca|cda|wc|wg|ws|ce|water|head)")
+_TYPOGRAPHY = str.maketrans("²³₂\u00b5\u03bc\u2113", "232uul", " .^\xa0")
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)")
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?")
 
@@ -46,6 +59,7 @@ _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?")
 class Quantity(StrEnum):
     LENGTH = "length"
     DIAMETER = "diameter"
+    ROUGHNESS = "roughness"  # in the Darcy-Weisbach formula
     PRESSURE = "pressure"
     VELOCITY = "velocity"
     HEADLOSS = "head loss"
@@ -90,6 +104,7 @@ class Units:
         us, metric = {
             Quantity.LENGTH: ("ft", "m"),
             Quantity.DIAMETER: ("in", "mm"),
+            Quantity.ROUGHNESS: ("millifeet", "mm"),
             Quantity.PRESSURE: (self.pressure,) * 2,
             Quantity.VELOCITY: ("ft/s", "m/s"),
             Quantity.HEADLOSS: ("ft/kft", "m/km"),
@@ -105,12 +120,16 @@ class Units:
         """What one `unit` is in the network's unit."""
         sizes = self._sizes(quantity)
         by_lower = {name.lower(): size for name, size in sizes.items()}
-        typed = unit.lower().replace("³", "3").replace("\u00b5", "u").replace("\u03bc", "u").replace(" ", "")
+        typed = _OF_WATER.sub(r"\1", unit.lower().replace(" per ", "/").translate(_TYPOGRAPHY))
         typed = "/".join(_SPELLINGS.get(part.removesuffix("s"), part) for part in typed.split("/"))
         typed = _SPELLINGS.get(typed, typed)
         if typed not in by_lower:
             raise ValueError(f"'{unit}' is not a unit of {quantity}; use one of {', '.join(sizes)}")
         return by_lower[typed] / sizes[self.name(quantity)]
+
+    def of(self, amount: float, unit: str, quantity: Quantity) -> float:
+        """An amount, such as 5 m of pressure, in the network's unit."""
+        return amount * self.factor(unit, quantity)
 
     def parse(self, text: str, quantity: Quantity) -> float:
         """A number with or without a unit, in the network's unit."""
@@ -127,6 +146,7 @@ class Units:
         return {
             Quantity.LENGTH: _LENGTHS,
             Quantity.DIAMETER: {name: _LENGTHS[name] for name in ("mm", "cm", "m", "in", "ft")},
+            Quantity.ROUGHNESS: _ROUGHNESSES,
             Quantity.VELOCITY: {"m/s": 1.0, "ft/s": FOOT},
             Quantity.HEADLOSS: {
                 "m/km": 1.0,
@@ -154,6 +174,11 @@ def split_quantity(text: str) -> tuple[float, str]:
     if re.match(r"[.']?\d|[kKM]\b", match[2]):
         raise ValueError(f"'{text}' is not one plain number; write it in full, with no thousands separator")
     return float(match[1]), match[2]
+
+
+def short(value: float, digits: int = 4) -> str:
+    """A figure for a sentence: a few significant digits, and no exponent where it can do without."""
+    return f"{float(f'{value:.{digits}g}') + 0.0:,.12g}"
 
 
 def clock_time(seconds: float) -> str:

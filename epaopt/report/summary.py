@@ -24,33 +24,43 @@ def scores_text(scores: dict[str, float | None], units: dict[str, str]) -> str:
 
 def sizing_summary(sizing: SizingResult, units: dict[str, str]) -> list[str]:
     """The first line is the answer."""
-    cost = figure("cost", sizing.cost, units)
     if sizing.cost is None:
-        lines = ["The file's diameters are placeholders, so there is no design to score yet."]
-    elif sizing.feasible:
-        lines = [f"The design costs {cost} and meets every limit in EPANET."]
+        return [
+            "The network is not yet sized: its diameters are placeholders, so there is no design to score."
+        ]
+    cost = figure("cost", sizing.cost, units) + " at placeholder prices" * sizing.placeholder_prices
+    if sizing.feasible:
+        places = len({(each.node, each.link) for each in sizing.waived})
+        but = f", but for {_many(places, 'place')} where the file breaks one; there it is no worse" * bool(
+            places
+        )
+        lines = [f"The design costs {cost} and meets every limit in EPANET{but}."]
     else:
         lines = [
             f"The design costs {cost} and is infeasible: it breaks {_many(len(sizing.broken), 'limit')}."
         ]
         lines += [f"{reading.text}." for reading in sizing.broken[:5]]
-    if sizing.saving and sizing.file_cost:
+    if sizing.placeholder_prices:
+        lines.append("Put your own prices in the sidecar before you rely on the design or compare its cost.")
+    elif sizing.saving and sizing.file_cost:
         share = abs(sizing.saving) / sizing.file_cost
         side = "less" if sizing.saving > 0 else "more"
         lines.append(
-            f"That is {share:.1%} {side} than the file's design ({figure('cost', sizing.file_cost, units)})."
+            f"That is {share:.1%} {side} than the file's design ({figure('cost', sizing.file_cost, units)}), "
+            "comparing the two networks as if both were built new."
         )
     if sizing.method:
         changed = sum(
             pipe.diameter != pipe.diameter_before or pipe.action in ("cleaned", "replaced")
             for pipe in sizing.pipes
         )
-        lines.append(f"{changed:,} of {_many(len(sizing.pipes), 'pipe')} changed.")
+        there = sum(bool(pipe.diameter or not pipe.beside) for pipe in sizing.pipes)
+        lines.append(f"{changed:,} of {_many(there, 'pipe')} changed.")
     if sizing.feasible and sizing.binding:
         others = f", of {len(sizing.binding):,} that bind" if len(sizing.binding) > 1 else ""
         lines.append(f"The tightest limit{others}: {sizing.binding[0].text}.")
-    if sizing.cost is not None:
-        measures = {name: getattr(sizing, name) for name in ("todini", "network_resilience", "min_surplus")}
+    measures = {name: getattr(sizing, name) for name in ("todini", "network_resilience", "min_surplus")}
+    if sizing.todini is not None and (sizing.front or not sizing.waived):  # waived junctions have no surplus
         lines.append(f"Resilience: {scores_text(measures, units)}.")
     return lines + _search_lines(sizing, len(sizing.front), units)
 

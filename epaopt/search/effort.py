@@ -20,6 +20,10 @@ class Effort:
             return cls(deadline, max_evaluations or usual_evaluations, 1)
         return cls(deadline, max_evaluations or float("inf"), 20)
 
+    def share(self, part: float, per_evaluation: float = 1.0) -> "Effort":
+        """Part of it, from now, for evaluations that each take `per_evaluation` of the usual time."""
+        return Effort(self.deadline.share(part), self.evaluations * part / per_evaluation, self.persistence)
+
     def check(self, evaluations: int) -> None:
         self.deadline.check()
         if evaluations >= self.evaluations:

@@ -10,6 +10,7 @@ from epaopt.network.codes import Link, Node, Time
 from epaopt.network.conditions import Conditions
 from epaopt.network.hydraulics import Balance, Series, record
 from epaopt.network.model import EXTRA_TRIALS, Network
+from epaopt.network.outages import leave_out_shut_off
 from epaopt.network.units import FOOT, clock_time
 from epaopt.sidecar.amounts import Spread
 
@@ -58,6 +59,7 @@ def simulate(
         )
         raise InputError(at(network.path, None, cause))
     with conditions.open(network) as project:
+        leave_out_shut_off(network, project)
         if network.duration and conditions.at is None:
             project.set_time(Time.DURATION, horizon)
         nodes, links = np.arange(len(network.node_ids)), np.arange(len(network.link_ids))
@@ -67,7 +69,7 @@ def simulate(
     lengths = np.diff(series.times[rows], append=max(horizon, 1))
     flow, demand = (
         (table[rows] / network.units.flow_per_cfs).astype(np.float32)
-        for table in (flow, demand * network.is_junction)
+        for table in (flow, demand * (network.is_junction & ~network.is_shut_off))
     )
     return Flows(series.times[rows], lengths / lengths.sum(), flow, demand)
 

@@ -15,10 +15,10 @@ from pydantic import (
 from epaopt.network.codes import Formula
 from epaopt.network.units import Quantity, split_quantity
 from epaopt.sidecar.context import Section, context_of
-from epaopt.sidecar.quantities import Diameter, Positive, UnitCost
-from epaopt.sidecar.tables import COST, NUMBER, TEXT, Columns, read_table
+from epaopt.sidecar.quantities import Diameter, Positive, UnitCost, roughness_factor
+from epaopt.sidecar.tables import COST, ROUGHNESS, TEXT, Columns, read_table
 
-_COLUMNS: Columns = {"diameter": Quantity.DIAMETER, "cost": COST, "name": TEXT, "roughness": NUMBER}
+_COLUMNS: Columns = {"diameter": Quantity.DIAMETER, "cost": COST, "name": TEXT, "roughness": ROUGHNESS}
 _USUAL_ROUGHNESS = {
     Formula.HAZEN_WILLIAMS: (20, 250),
     Formula.DARCY_WEISBACH: (0, 50),
@@ -30,12 +30,22 @@ def _suits_formula(roughness: float, info: ValidationInfo) -> float:
     formula = context_of(info).network.formula
     least, most = _USUAL_ROUGHNESS[formula]
     if not least <= roughness <= most:
-        name = formula.name.replace("_", "-").title()
-        raise ValueError(f"{roughness:g} is no {name} roughness, which is the formula of this network")
+        raise ValueError(
+            f"{roughness:g} is no {formula.label} roughness, which is the formula of this network"
+        )
     return roughness
 
 
-Roughness = Annotated[Positive, AfterValidator(_suits_formula)]
+def _in_network_unit(value: object, info: ValidationInfo) -> object:
+    number, unit = split_quantity(value) if isinstance(value, str) else (0, "")
+    return number * roughness_factor(unit, context_of(info).network) if unit else value
+
+
+Roughness = Annotated[
+    Positive,
+    BeforeValidator(_in_network_unit, json_schema_input_type=float | str),
+    AfterValidator(_suits_formula),
+]
 
 
 def _not_a_total(name: str) -> str:

@@ -1,5 +1,6 @@
 """YAML read as text with line numbers. The schema decides what is a number, so `007` and `NO` stay IDs."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import yaml
@@ -9,14 +10,16 @@ from epaopt.errors import InputError, at
 MAX_SIDECAR_BYTES = 10 * 2**20
 MAX_DEPTH = 30
 MAX_VALUES = 1_000_000  # with every alias expanded
-_NULLS = ("", "~", "null", "Null", "NULL")
+_BLANKS = ("", "~")
+_NULLS = (*_BLANKS, "null", "Null", "NULL")
 
 
 class Keys(dict[str, object]):
-    """A mapping that knows the line of each key."""
+    """A mapping that knows the line of each key, and which keys were left without a value."""
 
     def __init__(self) -> None:
         super().__init__()
+        self.blank: list[str] = []
         self.lines: dict[str | int, int] = {}
 
 
@@ -37,6 +40,15 @@ def line_of(container: object, *path: str | int) -> int | None:
         line = container.lines[step]
         container = container[step]  # type: ignore[index]
     return line
+
+
+def blank_keys(part: object) -> Iterator[tuple[int, str]]:
+    """The line and name of each key that has no value, at any depth."""
+    if isinstance(part, Keys):
+        yield from ((part.lines[key], key) for key in part.blank)
+    if isinstance(part, Keys | Items):
+        for inner in part.values() if isinstance(part, Keys) else part:
+            yield from blank_keys(inner)
 
 
 def parse(text: str, path: Path, mistakes: list[tuple[int, str]]) -> object:
@@ -107,4 +119,6 @@ class _Builder:
             is_null = isinstance(value, yaml.ScalarNode) and not value.style and value.value in _NULLS
             keys[key.value] = None if is_null else self.build(value, depth + 1)
             keys.lines[key.value] = line
+            if is_null and value.value in _BLANKS:
+                keys.blank.append(key.value)
         return keys

@@ -1,38 +1,37 @@
 """The limits on pressure, velocity and head loss, and the load cases under which they must hold."""
 
-from typing import Annotated, Self
+from collections.abc import Collection
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, create_model, model_validator
 
+from epaopt.limits import KEYS
+from epaopt.limits.limit import Limit
 from epaopt.network.units import Quantity
 from epaopt.sidecar.context import Section, context_of
-from epaopt.sidecar.quantities import Diameter, Headloss, Pressure, Velocity
-from epaopt.sidecar.selectors import Junction, Junctions, Pipe, Pipes
+from epaopt.sidecar.quantities import Diameter, measured
+from epaopt.sidecar.selectors import Junction, JunctionsByDemand, Pipe, Pipes, Selection
 from epaopt.sidecar.situation import Situation
 from epaopt.sidecar.tables import TEXT, Columns, read_table
 
-
-class Bounds(Section):
-    """A key that is left out is inherited; `null` lifts the limit."""
-
-    min_pressure: Pressure | None = None
-    """The least pressure at a junction, at every step."""
-    max_pressure: Pressure | None = None
-    """The most pressure at a junction, at every step."""
-    min_velocity: Velocity | None = None
-    """The least velocity in an open pipe, at every step."""
-    max_velocity: Velocity | None = None
-    """The most velocity in a pipe, at every step."""
-    max_headloss: Headloss | None = None
-    """The most head loss in a pipe for each 1,000 units of its length."""
+NODE_KEYS = {key: limit.quantity for key, limit in KEYS.items() if not limit.on_links}
+PIPE_KEYS = {key: limit.quantity for key, limit in KEYS.items() if limit.on_links}
+PIPE_KEYS["min_diameter"] = Quantity.DIAMETER
 
 
-NODE_KEYS = ("min_pressure", "max_pressure")
-PIPE_KEYS = ("min_velocity", "max_velocity", "max_headloss", "min_diameter")
+def _field(limit: Limit) -> Any:
+    allowed = Field() if limit.can_be_negative else Field(ge=0) if limit.can_be_zero else Field(gt=0)
+    return Annotated[float, measured(limit.quantity), allowed] | None, Field(None, description=limit.__doc__)
+
+
+if TYPE_CHECKING:
+    Bounds = Section
+else:  # a key that is left out is inherited; `null` lifts the limit
+    Bounds = create_model("Bounds", __base__=Section, **{key: _field(limit) for key, limit in KEYS.items()})
 
 
 class Override(Bounds):
-    nodes: Junctions | None = None
+    nodes: JunctionsByDemand | None = None
     """The junctions that these pressure limits are for."""
     pipes: Pipes | None = None
     """The pipes that the other limits are for."""
@@ -57,14 +56,8 @@ class PipeRow(Bounds):
     min_diameter: Diameter | None = None
 
 
-_NODE_COLUMNS: Columns = {"node": TEXT, "min_pressure": Quantity.PRESSURE, "max_pressure": Quantity.PRESSURE}
-_PIPE_COLUMNS: Columns = {
-    "pipe": TEXT,
-    "min_velocity": Quantity.VELOCITY,
-    "max_velocity": Quantity.VELOCITY,
-    "max_headloss": Quantity.HEADLOSS,
-    "min_diameter": Quantity.DIAMETER,
-}
+_NODE_COLUMNS: Columns = {"node": TEXT, **NODE_KEYS}
+_PIPE_COLUMNS: Columns = {"pipe": TEXT, **PIPE_KEYS}
 
 
 def _table(columns: Columns, row: type[Section]) -> BeforeValidator:
@@ -84,16 +77,20 @@ class Limits(Bounds):
     overrides: list[Override] = Field(default_factory=list)
     """Other limits for some nodes or pipes. They win over the tables, and later entries win."""
 
-    def exceptions(self, key: str) -> list[tuple[list[int], float | None]]:
-        """Where one limit differs from the general one, and its value there. Later entries win."""
-        on_nodes = key in NODE_KEYS
-        places: list[tuple[list[int] | None, Bounds]] = [
+    def exceptions(self, key: str, drawing: Collection[int] = ()) -> list[tuple[list[int], float | None]]:
+        """Where one limit differs from the general one, and its value there. Later entries win.
+
+        `drawing` are the junctions at which a load case adds a demand.
+        """
+        places: list[tuple[list[int] | Selection | None, Bounds]] = [
             *(([row.node], row) for row in self.node_limits),
             *(([row.pipe], row) for row in self.pipe_limits),
-            *((entry.nodes if on_nodes else entry.pipes, entry) for entry in self.overrides),
+            *((entry.nodes if key in NODE_KEYS else entry.pipes, entry) for entry in self.overrides),
         ]
         return [
-            (where or [], getattr(entry, key)) for where, entry in places if key in entry.model_fields_set
+            (where.given(drawing) if isinstance(where, Selection) else where or [], getattr(entry, key))
+            for where, entry in places
+            if key in entry.model_fields_set
         ]
 
 

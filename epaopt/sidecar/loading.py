@@ -1,17 +1,19 @@
 """Finding a network's sidecar and checking it, with all of its mistakes reported at once."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import ValidationError
+from pydantic import AfterValidator, ValidationError, ValidationInfo
 
 from epaopt.errors import InputError, at
 from epaopt.files import read_text
+from epaopt.network.code_pages import known_code_page
 from epaopt.network.model import Network
-from epaopt.sidecar.context import Context, MethodClasses, Reported, Section
-from epaopt.sidecar.document import MAX_SIDECAR_BYTES, line_of, parse
+from epaopt.sidecar.context import Context, MethodClasses, Reported, Section, context_of
+from epaopt.sidecar.document import MAX_SIDECAR_BYTES, blank_keys, line_of, parse
 from epaopt.sidecar.messages import describe
 from epaopt.sidecar.sensors import Sensors
 from epaopt.sidecar.sizing import Sizing
@@ -20,9 +22,18 @@ from epaopt.sidecar.task import Task
 _MOST_MISTAKES = 50
 
 
+def _code_page(name: str, info: ValidationInfo) -> str:
+    code_page, network = known_code_page(name), context_of(info).network
+    if not network.text.encoding.is_unicode and network.text.encoding.name != code_page:
+        raise ValueError(f"{network.path.name} is not in {name}; it may be in {network.text.encoding.name}")
+    return code_page
+
+
 class Tasks(Section):
     """The settings of an epaopt run."""
 
+    encoding: Annotated[str, AfterValidator(_code_page)] | None = None
+    """The code page of the network and its tables, such as cp1251, if they are not Unicode."""
     sizing: Sizing | None = None
     """Choose pipe diameters."""
     sensors: Sensors | None = None
@@ -36,10 +47,14 @@ class Sidecar:
     sensors: Sensors | None
     warnings: list[str]
     document: object
+    is_the_users: bool = True  # and not the one that stands in when there is none
 
     def mistake(self, cause: str, *keys: str | int) -> InputError:
         """An error for a mistake that shows only once the settings are put to use."""
         return InputError(at(self.path, line_of(self.document, *keys), f"{keys[-1]}: {cause}"))
+
+    def warning(self, cause: str, *keys: str | int) -> str:
+        return at(self.path.name, line_of(self.document, *keys), cause)
 
     def method(self, task: str, objective_count: int) -> Any:
         """A task's registered method with its parameters set, or None for one of the task's own."""
@@ -55,6 +70,17 @@ class Sidecar:
         return method
 
 
+def stated_code_page(config: Path | Mapping[str, object] | None) -> str | None:
+    """The `encoding` key, which is needed before the network is read. `load_sidecar` reports its mistakes."""
+    with suppress(InputError, ValueError):
+        document: object = config
+        if isinstance(config, Path) and "encoding" in (text := read_text(config, MAX_SIDECAR_BYTES)):
+            document = parse(text, config, [])
+        if isinstance(document, Mapping) and document.get("encoding"):
+            return known_code_page(str(document["encoding"]))
+    return None
+
+
 def load_sidecar(
     path: Path,
     network: Network,
@@ -64,13 +90,13 @@ def load_sidecar(
     """Check the sidecar at `path`, or `content` as if it were there."""
     context = Context(network, path, methods)
     if content is None:
-        content = read_text(path, MAX_SIDECAR_BYTES)
+        content = read_text(path, MAX_SIDECAR_BYTES, network.text.code_page)
     document = parse(content, path, context.mistakes) if isinstance(content, str) else dict(content)
-    if not isinstance(document, dict) or not document:
+    if not isinstance(document, dict) or not document.keys() - {"encoding"}:
         raise InputError(
             at(path, None, "a sidecar needs a `sizing:` or a `sensors:` section; try epaopt init")
         )
-    for task in Tasks.model_fields:
+    for task in ("sizing", "sensors"):
         if task in document and document[task] is None:
             context.report(
                 line_of(document, task), f"{task}: there are no keys under it; they must be indented"
@@ -86,4 +112,8 @@ def load_sidecar(
         if len(lines) > _MOST_MISTAKES:
             lines[_MOST_MISTAKES:] = [f"... and {len(lines) - _MOST_MISTAKES:,} more"]
         raise InputError("\n".join(lines))
-    return Sidecar(path, tasks.sizing, tasks.sensors, context.warnings, document)
+    cause = (
+        "has no value, which counts as none at all. Give one, remove the line, or write null if you mean it."
+    )
+    blanks = [at(path.name, line, f"{key} {cause}") for line, key in blank_keys(document)]
+    return Sidecar(path, tasks.sizing, tasks.sensors, blanks + context.warnings, document)

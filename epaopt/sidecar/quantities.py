@@ -1,11 +1,24 @@
 """Field types for numbers, with or without a unit."""
 
+import re
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field, ValidationInfo
 
+from epaopt.network.codes import Formula
+from epaopt.network.model import Network
 from epaopt.network.units import Quantity, Units, split_quantity
 from epaopt.sidecar.context import context_of
+
+_ANY_ROUGHNESS = {"coeff", "coefficient", "factor", "value", "new"}
+_ROUGHNESS_LABELS = {
+    Formula.HAZEN_WILLIAMS: {"c", "h", "w", "hw", "hazen", "williams"},
+    Formula.DARCY_WEISBACH: {"k", "ks", "e", "d", "w", "dw", "darcy", "weisbach"},
+    Formula.CHEZY_MANNING: {"n", "chezy", "manning", "s"},
+}
+_SCALED = re.compile(
+    r"000|10\^?\d|thousand|mill?ion|\b(mil|mio|tsd)\b|^[km]\W?[$£€]|[$£€]\W?[km]$|^[kmt](eur|usd|gbp)", re.I
+)
 
 
 def _text(value: object) -> str:
@@ -14,7 +27,7 @@ def _text(value: object) -> str:
     return str(value)
 
 
-def _measured(quantity: Quantity) -> BeforeValidator:
+def measured(quantity: Quantity) -> BeforeValidator:
     def convert(value: object, info: ValidationInfo) -> float:
         return context_of(info).network.units.parse(_text(value), quantity)
 
@@ -28,10 +41,27 @@ def plain_number(value: object) -> float:
     return number
 
 
+def check_unscaled(unit: str) -> None:
+    """A column in thousands would be misread, whatever they are thousands of."""
+    if _SCALED.search(unit):
+        raise ValueError("write the numbers in full, not in thousands or millions")
+
+
 def cost_factor(per: str, units: Units) -> float:
     """What a cost of 1 `per m` or `/ft` is for one length unit of the network."""
+    check_unscaled(per.replace("per ", "/").partition("/")[0])
     length = per.replace("per ", "/").rpartition("/")[2].strip()
     return 1 / units.factor(length, Quantity.LENGTH) if length else 1.0
+
+
+def roughness_factor(unit: str, network: Network) -> float:
+    """Only a Darcy-Weisbach roughness has a unit. The others may be labelled with their letter."""
+    formula = network.formula
+    if set(re.findall(r"[^\W_]+", unit.lower())) <= _ROUGHNESS_LABELS[formula] | _ANY_ROUGHNESS:
+        return 1.0
+    if formula is not Formula.DARCY_WEISBACH:
+        raise ValueError(f"this network uses the {formula.label} formula, whose roughness is not in '{unit}'")
+    return network.units.factor(re.sub(r"^(ks?|e)[/ ]", "", unit), Quantity.ROUGHNESS)
 
 
 def _unit_cost(value: object, info: ValidationInfo) -> float:
@@ -49,13 +79,10 @@ NotNegative = Annotated[Number, Field(ge=0)]
 Share = Annotated[Number, Field(gt=0, le=1)]
 Whole = Annotated[int, BeforeValidator(plain_number, json_schema_input_type=int), Field(ge=0)]
 Count = Annotated[Whole, Field(ge=1)]
-Pressure = Annotated[float, _measured(Quantity.PRESSURE)]
-Velocity = Annotated[float, _measured(Quantity.VELOCITY), Field(ge=0)]
-Diameter = Annotated[float, _measured(Quantity.DIAMETER), Field(gt=0)]
-Headloss = Annotated[float, _measured(Quantity.HEADLOSS), Field(gt=0)]
-Flow = Annotated[float, _measured(Quantity.FLOW)]
-MassRate = Annotated[float, _measured(Quantity.MASS_RATE), Field(gt=0)]
-Concentration = Annotated[float, _measured(Quantity.CONCENTRATION), Field(ge=0)]
+Diameter = Annotated[float, measured(Quantity.DIAMETER), Field(gt=0)]
+Flow = Annotated[float, measured(Quantity.FLOW)]
+MassRate = Annotated[float, measured(Quantity.MASS_RATE), Field(gt=0)]
+Concentration = Annotated[float, measured(Quantity.CONCENTRATION), Field(ge=0)]
 UnitCost = Annotated[float, BeforeValidator(_unit_cost, json_schema_input_type=float | str), Field(ge=0)]
 Seconds = Annotated[int, BeforeValidator(_seconds, json_schema_input_type=float | str), Field(ge=0)]
 Duration = Annotated[Seconds, Field(gt=0)]

@@ -1,22 +1,27 @@
 """Ways to name nodes and pipes: a word, a list of IDs, a tag, a pattern, or all but some."""
 
+import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import lru_cache
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, PlainValidator, ValidationInfo
 
 from epaopt.arrays import Bools
 from epaopt.errors import suggestion
 from epaopt.network.codes import LinkKind, NodeKind
 from epaopt.network.marks import user_tags
 from epaopt.network.model import Network
+from epaopt.network.units import Quantity
 from epaopt.sidecar.context import Context, Reported, context_of
 from epaopt.sidecar.document import line_of
 
 Noun = Literal["node", "junction", "pipe", "link"]
 _MOST_SUGGESTIONS = 20  # each searches every ID
+_SELECTOR = str | float | list[str | float] | dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,7 @@ class Scope:
 
     noun: Noun
     network: Network
+    all_draw_water: bool = False  # as if a load case put a demand on every junction
 
     @property
     def of_links(self) -> bool:
@@ -41,11 +47,12 @@ class Scope:
             return {"all": network.is_pipe}
         if self.noun == "link":
             return {"all": np.ones(len(network.link_ids), dtype=bool), "pipes": network.is_pipe}
+        draws_water = network.is_junction if self.all_draw_water else network.draws_water
         junctions = {
             "all": network.is_junction,
             "junctions": network.is_junction,
-            "with_demand": network.has_demand,
-            "no_demand": network.is_junction & ~network.has_demand,
+            "with_demand": draws_water,
+            "no_demand": network.is_junction & ~draws_water,
         }
         if self.noun == "junction":
             return junctions
@@ -58,6 +65,8 @@ class Scope:
     def find(self, name: object, suggest: bool = True) -> int:
         index = self.index.get(str(name))
         if index is None:
+            index = self._looks_the_same(str(name))
+        if index is None:
             advice = suggestion(str(name), self.index) if suggest else ""
             raise ValueError(f"the network has no {self.noun} '{name}'" + (f"; {advice}" if advice else ""))
         if self.noun == "pipe" and self.network.link_kind[index] > LinkKind.PIPE:
@@ -65,6 +74,38 @@ class Scope:
         if self.noun == "junction" and self.network.node_kind[index] != NodeKind.JUNCTION:
             raise ValueError(f"'{name}' is a tank or reservoir, not a junction")
         return index
+
+    def _looks_the_same(self, name: str) -> int | None:
+        """Nobody can see whether a blank is a no-break space, or an accent a character of its own."""
+        alike = _as_seen(self.network, self.of_links).get(_seen(name), [])
+        return alike[0] if len(alike) == 1 else None
+
+
+def _seen(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", name).split())
+
+
+@lru_cache(maxsize=2)
+def _as_seen(network: Network, of_links: bool) -> dict[str, list[int]]:
+    alike: dict[str, list[int]] = {}
+    for index, name in enumerate(network.link_ids if of_links else network.node_ids):
+        alike.setdefault(_seen(name), []).append(index)
+    return alike
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Junctions, where `with_demand` and `no_demand` may turn on the demands that a load case adds."""
+
+    usual: list[int]
+    if_drawing: list[int]
+
+    def given(self, drawing: Collection[int]) -> list[int]:
+        if not drawing:
+            return self.usual
+        return [node for node in self.usual if node not in drawing] + [
+            node for node in self.if_drawing if node in drawing
+        ]
 
 
 def select(value: object, scope: Scope, context: Context) -> list[int]:
@@ -95,7 +136,7 @@ def _listed(names: list[Any] | tuple[Any, ...], scope: Scope, context: Context) 
 
 
 def _filtered(keys: dict[str, object], scope: Scope, context: Context) -> list[int]:
-    if context.known_keys(keys, ("tag", "match", "except")) != keys:
+    if context.known_keys(keys, ("tag", "match", *["diameter"] * scope.of_links, "except")) != keys:
         raise Reported
     everything = scope.words["all"]
     chosen = {name: index for name, index in scope.index.items() if everything[index]}
@@ -111,8 +152,19 @@ def _filtered(keys: dict[str, object], scope: Scope, context: Context) -> list[i
         chosen = {name: index for name, index in chosen.items() if fnmatchcase(name, str(keys["match"]))}
         if not chosen:
             raise ValueError(f"no {scope.noun} matches '{keys['match']}'")
+    if "diameter" in keys:
+        sized = _have_diameter(keys["diameter"], scope.network)
+        chosen = {name: index for name, index in chosen.items() if sized[index]}
+        if not chosen:
+            raise ValueError(f"no {scope.noun} has that diameter")
     left_out = set(select(keys.get("except", []), scope, context))
     return [index for index in chosen.values() if index not in left_out]
+
+
+def _have_diameter(sizes: object, network: Network) -> Bools:
+    listed = sizes if isinstance(sizes, list | tuple) else [sizes]
+    diameters = [network.units.parse(str(size), Quantity.DIAMETER) for size in listed]
+    return np.asarray(np.isclose(network.diameter[:, None], diameters, rtol=1e-9, atol=0).any(axis=1))
 
 
 def site_noun(info: ValidationInfo) -> Noun:
@@ -125,8 +177,13 @@ def _selector(noun: Noun | None) -> BeforeValidator:
         context = context_of(info)
         return select(value, Scope(noun or site_noun(info), context.network), context)
 
-    one = str | float
-    return BeforeValidator(convert, json_schema_input_type=one | list[str | float] | dict[str, Any])
+    return BeforeValidator(convert, json_schema_input_type=_SELECTOR)
+
+
+def _selection(value: object, info: ValidationInfo) -> Selection:
+    context = context_of(info)
+    scopes = (Scope("junction", context.network, all_draw_water) for all_draw_water in (False, True))
+    return Selection(*(select(value, scope, context) for scope in scopes))
 
 
 def one_id(noun: Noun) -> BeforeValidator:
@@ -142,13 +199,13 @@ def _switchable(pipes: list[int], info: ValidationInfo) -> list[int]:
         name = network.link_ids[pipe]
         if network.link_kind[pipe] == LinkKind.CHECK_VALVE_PIPE:
             raise ValueError(f"pipe '{name}' has a check valve, so EPANET alone decides when water passes")
-        if name in network.controlled_links:
+        if network.is_controlled[pipe]:
             raise ValueError(f"pipe '{name}' is opened and closed by a control or rule")
     return pipes
 
 
 Nodes = Annotated[list[int], _selector("node")]
-Junctions = Annotated[list[int], _selector("junction")]
+JunctionsByDemand = Annotated[Selection, PlainValidator(_selection, json_schema_input_type=_SELECTOR)]
 Pipes = Annotated[list[int], _selector("pipe")]
 Sites = Annotated[list[int], _selector(None)]
 PlainPipes = Annotated[Pipes, AfterValidator(_switchable)]

@@ -1,12 +1,23 @@
 """The keys that change a network's conditions, for a load case or a demand scenario."""
 
-from pydantic import Field
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field, ValidationInfo
 
 from epaopt.network.conditions import Conditions
 from epaopt.network.model import Network
-from epaopt.sidecar.context import Section
+from epaopt.network.patterns import peak_demand
+from epaopt.sidecar.context import Section, context_of
 from epaopt.sidecar.quantities import Flow, Positive, Seconds
 from epaopt.sidecar.selectors import Junction, PlainPipes
+
+
+def _peak_as_time(value: object, info: ValidationInfo) -> object:
+    is_peak = isinstance(value, str) and value.lower() == "peak"
+    return f"{peak_demand(context_of(info).network).time} s" if is_peak else value
+
+
+Moment = Annotated[Seconds, BeforeValidator(_peak_as_time, json_schema_input_type=float | str)]
 
 
 class Situation(Section):
@@ -18,8 +29,13 @@ class Situation(Section):
     """Constant flows drawn at junctions, such as a fire flow."""
     closed: PlainPipes = Field(default_factory=list)
     """Pipes that are out of service."""
-    at: Seconds | None = None
-    """Take only this moment of the demand patterns, with tanks at their initial levels."""
+    at: Moment | None = None
+    """Only this moment, or `peak`. Controls have acted by then, and tanks are at their initial levels."""
+
+    @property
+    def drawing(self) -> set[int]:
+        """The junctions at which it adds a demand."""
+        return {node for node, flow in self.extra_demand.items() if flow > 0}
 
     def conditions(self, network: Network) -> Conditions:
         extra = {network.node_ids[node]: flow for node, flow in self.extra_demand.items()}

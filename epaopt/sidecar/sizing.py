@@ -34,9 +34,11 @@ class Sizing(Task, Limits):
     """Pipes that are sized, or left out at no cost."""
     replace: Pipes = Field(default_factory=list)
     """Existing pipes that are kept at no cost, or replaced with a catalogue size."""
+    allow_narrower: bool = False
+    """Let `replace` put in a pipe that is narrower than the one it replaces."""
     clean: list[Cleaning] = Field(default_factory=list)
     """Existing pipes that are kept at no cost, or cleaned."""
-    parallel: PlainPipes = Field(default_factory=list)
+    parallel: Pipes = Field(default_factory=list)
     """Existing pipes that may get a new pipe beside them."""
     groups: list[Pipes] = Field(default_factory=list)
     """Sets of pipes that share one size."""
@@ -44,6 +46,12 @@ class Sizing(Task, Limits):
     """The smallest new pipe."""
     load_cases: list[LoadCase] = Field(default_factory=list)
     """Conditions under which the design must also work."""
+    existing_violations: Literal["fix", "no_worse"] = "fix"
+    """Where the file's design breaks a limit: meet it all the same, or only be no worse than the file."""
+    safeguards: bool = True
+    """Guard against vacuum, overpressure at wells, stalled pumps and drained tanks."""
+    full_demand: bool = True
+    """Where demand depends on pressure, every junction must get all of its demand."""
     start: Literal["file", "scratch"] = "file"
     """Start from the file's diameters, or ignore them."""
     objectives: Annotated[list[Objective], Field(min_length=1), OneOrMore] = Field(default=["cost"])

@@ -14,10 +14,11 @@ from epaopt.files import read_text
 from epaopt.network.units import Quantity
 from epaopt.sidecar.context import Context, Reported, Section
 from epaopt.sidecar.messages import describe
-from epaopt.sidecar.quantities import cost_factor
+from epaopt.sidecar.numerals import decimal_marks, with_point
+from epaopt.sidecar.quantities import check_unscaled, cost_factor, roughness_factor
 
 Row = TypeVar("Row", bound=Section)
-TEXT, NUMBER, COST = "text", "number", "cost"
+TEXT, NUMBER, COST, ROUGHNESS = "text", "number", "cost", "roughness"
 Columns = Mapping[str, Quantity | str]
 
 MAX_TABLE_BYTES = 50 * 2**20
@@ -28,8 +29,7 @@ _SYNONYMS = {
     "pipe_id": "pipe", "link": "pipe", "pipe": "link", "link_id": "link",
     "probability": "weight", "people": "population",
 }  # fmt: skip
-_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(?![\d.,eE])")  # 1,234: a fraction, or thousands?
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,'\s])\d{3}(?:\1\d{3})*(?![\deE]|\1\d)")
+_STARTS_A_NUMBER = re.compile(r"\W{0,2}\d")
 
 
 def read_table(name: str, columns: Columns, model: type[Row], context: Context) -> list[Row]:
@@ -50,21 +50,23 @@ def read_table(name: str, columns: Columns, model: type[Row], context: Context) 
 class _Table:
     def __init__(self, path: Path, columns: Columns, context: Context) -> None:
         self._path, self._columns, self._context = path, columns, context
-        self._text = read_text(path, MAX_TABLE_BYTES)
+        self._text = read_text(path, MAX_TABLE_BYTES, context.network.text.code_page)
 
     def rows(self, model: type[Row]) -> list[Row]:
         delimiter, (header_line, header), body = self._split()
         used = self._read_header(header_line, header)
         numeric = [k for k, (key, _) in used.items() if self._columns[key] != TEXT]
+        if body and self._is_units_row(body[0][1], numeric):
+            self._read_units(*body.pop(0), numeric, used)
         numbers = [cells[k] for _, cells in body for k in numeric if k < len(cells)]
-        marks, rows = _decimal_marks(numbers, delimiter), []
+        marks, rows = decimal_marks(numbers, delimiter), []
         for line, cells in body:
             if any(cells[len(header) :]):
                 self._report(line, "this row has more cells than the header; is there a decimal comma in it?")
                 continue
             try:
                 keys = {
-                    key: _with_unit(_number(cells[k], marks), unit) if k in numeric else cells[k]
+                    key: _with_unit(with_point(cells[k], marks), unit) if k in numeric else cells[k]
                     for k, (key, unit) in used.items()
                     if k < len(cells) and cells[k]
                 }
@@ -101,12 +103,12 @@ class _Table:
 
     def _column(self, heading: str) -> tuple[str, str]:
         """`Max velocity (m/s)` as ('max_velocity', 'm/s')."""
-        words = re.sub(r"[\s_()\[\]\-.,]+", "_", heading.lower()).strip("_")
+        words = _as_words(heading)
         names = _SYNONYMS | {key: key for key in self._columns}
         for name in sorted(names, key=len, reverse=True):
             match = re.fullmatch(rf"{name}(?:_(.*)|(/.*))?", words)
             if match and names[name] in self._columns:
-                return names[name], re.sub(r"(^|_)per_|_", "/", match[1] or match[2] or "")
+                return names[name], _as_unit(match[1] or match[2] or "")
         return "", ""
 
     def _read_header(self, line: int, header: list[str]) -> dict[int, tuple[str, str]]:
@@ -127,36 +129,56 @@ class _Table:
                 self._context.warnings.append(f"The column '{heading}' of {self._path.name} was not used.")
         return used
 
+    def _is_units_row(self, cells: list[str], numeric: list[int]) -> bool:
+        """A row with words where all the numbers should be, and no ID before them."""
+        filled = [cells[k] for k in numeric if k < len(cells) and cells[k]]
+        network = self._context.network
+        names_a_place = TEXT in [*self._columns.values()][:1] and any(
+            cell in network.node_index or cell in network.link_index for cell in cells
+        )
+        return bool(filled) and not names_a_place and not any(map(_STARTS_A_NUMBER.match, filled))
+
+    def _read_units(
+        self, line: int, cells: list[str], numeric: list[int], used: dict[int, tuple[str, str]]
+    ) -> None:
+        for position in (k for k in numeric if k < len(cells)):
+            key, in_header = used[position]
+            try:
+                unit = self._checked_unit(self._columns[key], _as_unit(_as_words(cells[position])))
+                if unit and in_header and unit != in_header:
+                    raise ValueError(f"the header says {in_header}, but the row under it says {unit}")
+            except ValueError as error:
+                self._report(line, f"{key}: {error}")
+                raise Reported from None
+            used[position] = key, unit or in_header
+
     def _checked_unit(self, kind: Quantity | str, unit: str) -> str:
-        units = self._context.network.units
-        if unit and isinstance(kind, Quantity):
-            units.factor(unit, kind)
+        """The unit to put after each of a column's numbers. One that would change them is never ignored."""
+        network = self._context.network
+        if not unit or kind == TEXT:
+            return ""
+        if isinstance(kind, Quantity):
+            network.units.factor(unit, kind)
+            return unit
+        if kind == ROUGHNESS:
+            roughness_factor(unit, network)
             return unit
         if kind == COST and ("/" in unit or unit in ("m", "ft", "km")):  # anything else is a currency
-            cost_factor(unit, units)
+            cost_factor(unit, network.units)
+            check_unscaled(unit.rpartition("/")[0].replace("/", " "))
             return "/" + unit.rpartition("/")[2]
+        check_unscaled(unit)
         return ""
 
 
-def _decimal_marks(numbers: list[str], delimiter: str) -> set[str]:
-    """What the numbers that can be read only one way have before their fractions."""
-    marks = {mark for number in numbers if not _AMBIGUOUS.match(number) and (mark := _decimal_mark(number))}
-    return marks or ({","} if delimiter == ";" else set())
+def _as_words(heading: str) -> str:
+    return re.sub(r"(?:[\s_()\[\]\-,]|\.(?!\d))+", "_", heading.lower()).strip("_")
 
 
-def _decimal_mark(number: str) -> str:
-    marks = re.findall(r"[.,](?=\d)", number)
-    return marks[-1] if marks and marks.count(marks[-1]) == 1 else ""
-
-
-def _number(cell: str, decimal_marks: set[str]) -> str:
-    """The cell with a decimal point and no thousands separator."""
-    if match := _AMBIGUOUS.match(cell):
-        if decimal_marks - {match[1]} or not (decimal_marks or match[1] == "."):
-            raise ValueError(f"'{cell}' could be thousands or a fraction; leave out thousands separators")
-    elif match := _GROUPED.match(cell):
-        cell = match[0].replace(match[1], "") + cell[match.end() :]
-    return cell.replace(",", ".")
+def _as_unit(words: str) -> str:
+    """`per_m` as `/m`, and `m_s` as `m/s`."""
+    words = re.sub(r"^(m|ft)_(?=h2o|c_?a|w_?[cgs])", r"\1", words).replace("mc_a", "mca")
+    return re.sub(r"_?/_?|(^|_)per_|_", "/", words)
 
 
 def _with_unit(number: str, unit: str) -> str:

@@ -1,30 +1,20 @@
-"""The limits that bind or are broken, in an engineer's words."""
+"""The limits that bind, are broken or are waived, in an engineer's words."""
 
 import numpy as np
 
-from epaopt.network.codes import LinkKind
+from epaopt.arrays import Bools, Ints
+from epaopt.limits.limit import PressureLimit
+from epaopt.limits.pumps import StateLimit
+from epaopt.limits.supply import NoVacuum
 from epaopt.network.hydraulics import Balance
 from epaopt.network.model import Network
-from epaopt.network.units import Quantity, clock_time
-from epaopt.results import Reading
-from epaopt.sidecar.sizing import BASE_CASE
-from epaopt.sizing.epanet_evaluator import Survey
-from epaopt.sizing.limits import Check
+from epaopt.network.units import clock_time
+from epaopt.results import CutOff, Reading
+from epaopt.sizing.case import KINDS, Case
+from epaopt.sizing.survey import Survey
 
 _CLOSE = 0.05  # of a margin: 0.5 m of head, 0.05 m/s, 0.15 m of tank level
-_NO_WATER = -1e5  # of head; EPANET forces a demand through closed links, at an absurd loss
-_GRADUAL = [check for check in Check if check not in (Check.FULL_DEMAND, Check.PUMP_OR_VALVE_WARNING)]
-_STATES = {0: "cannot deliver the head", 5: "runs past the end of its curve", 6: "cannot deliver its flow"}
-_WORDS = {  # what is read, in which unit, and what the bound is
-    Check.MIN_PRESSURE: ("a pressure of", Quantity.PRESSURE, "minimum"),
-    Check.MAX_PRESSURE: ("a pressure of", Quantity.PRESSURE, "maximum"),
-    Check.FULL_DEMAND_PRESSURE: ("a pressure of", Quantity.PRESSURE, "pressure for full demand"),
-    Check.FULL_DEMAND: ("an unmet demand of", Quantity.FLOW, "maximum"),
-    Check.TANK_LEVEL: ("a final level of", Quantity.LENGTH, "level to end at"),
-    Check.MIN_VELOCITY: ("a velocity of", Quantity.VELOCITY, "minimum"),
-    Check.MAX_VELOCITY: ("a velocity of", Quantity.VELOCITY, "maximum"),
-    Check.MAX_HEADLOSS: ("a head loss of", Quantity.HEADLOSS, "maximum"),
-}
+_ABSURD = -1e5  # of head
 _UNBALANCED = {
     Balance.UNSTABLE: "EPANET needs extra trials to balance the network, and warns of it",
     Balance.UNBALANCED: "EPANET cannot balance the network",
@@ -32,86 +22,123 @@ _UNBALANCED = {
 }
 
 
-def broken(network: Network, surveys: list[Survey]) -> list[Reading]:
-    """The worst first. If a run did not balance, that is all that is known of it."""
-    unsolved = [_unbalanced(network, survey) for survey in surveys if survey.margins[-1] < 0]
+def broken_rows(surveys: list[Survey]) -> list[tuple[Survey, int]]:
+    """The worst first. If a run did not balance, nothing is known of its limits."""
     rows = [
-        (margin, survey, row)
+        (survey, int(row))
         for survey in surveys
         if survey.balance < Balance.UNBALANCED
-        for row, margin in enumerate(survey.margins[:-1])
-        if margin < 0
+        for row in np.flatnonzero(survey.margins[:-1] < 0)
     ]
-    return unsolved + [
-        reading(network, survey, row) for _, survey, row in sorted(rows, key=lambda each: each[0])
-    ]
+    return sorted(rows, key=lambda each: float(each[0].margins[each[1]]))
+
+
+def broken(network: Network, surveys: list[Survey]) -> list[Reading]:
+    unsolved = [_unbalanced(network, survey) for survey in surveys if survey.margins[-1] < 0]
+    readings = (reading(network, survey, row) for survey, row in broken_rows(surveys))
+    # A junction that is cut off breaks each of its limits, in the same words.
+    return unsolved + list({each.text: each for each in readings}.values())
 
 
 def binding(network: Network, surveys: list[Survey], *, at_least_one: bool) -> list[Reading]:
     """The limits that are only just met, the tightest first."""
+    gradual = np.array([limit.is_gradual for limit in KINDS])
     rows = [
         (survey.margins[row], survey, int(row))
         for survey in surveys
-        for row in np.flatnonzero(np.isin(survey.case.check, _GRADUAL) & (survey.margins[:-1] >= 0))
+        for row in np.flatnonzero(
+            gradual[survey.case.rows.kind]
+            & (survey.margins[:-1] >= 0)
+            & np.isfinite(survey.worst_reading + survey.worst_bound)
+        )
     ]
     rows.sort(key=lambda each: each[0])
     close = max(sum(margin < _CLOSE for margin, _, _ in rows), at_least_one)
-    return [reading(network, survey, row) for _, survey, row in rows[:close]]
+    # Many a place that follows the file cannot be changed at all, so the sidecar's own limits come first.
+    listed = sorted(rows[:close], key=lambda each: _only_no_worse(*each[1:]))
+    return [reading(network, survey, row) for _, survey, row in listed]
+
+
+def _only_no_worse(survey: Survey, row: int) -> bool:
+    limit, follows_file = survey.case.limit(row), survey.worst_bound[row] != survey.case.rows.stated[row]
+    return bool(follows_file) and (not limit.safeguard or isinstance(limit, NoVacuum))
+
+
+def waived(network: Network, cases: list[Case]) -> list[Reading]:
+    """The limits that the file's design breaks and a new one need not meet, the worst first."""
+    found = []
+    for case in cases:
+        rows = case.rows
+        for row in np.flatnonzero(~np.isnan(rows.waived_value)).tolist():
+            value, bound = rows.waived_value[row], rows.stated[row]
+            time = rows.waived_time[row] + (case.conditions.at or 0)
+            found.append(((value - bound) * rows.gain[row], _reading(network, case, row, value, bound, time)))
+    return [each for _, each in sorted(found, key=lambda pair: pair[0])]
+
+
+def cut_off(network: Network, surveys: list[Survey]) -> list[CutOff]:
+    return [
+        CutOff(
+            node=network.node_ids[node],
+            load_case=survey.case.conditions.name,
+            periods=[] if steps.all() else _periods(survey.times, steps),
+        )
+        for survey in surveys
+        for node, steps in survey.cut_off.items()
+    ]
 
 
 def reading(network: Network, survey: Survey, row: int) -> Reading:
-    case = survey.case
-    check, element, on_link = Check(case.check[row]), case.element[row], case.on_links[row]
-    name = (network.link_ids if on_link else network.node_ids)[element]
-    value: float | None = None
-    bound: float | None = None
-    if check is Check.PUMP_OR_VALVE_WARNING:
-        noun = "Pump" if network.link_kind[element] == LinkKind.PUMP else "Valve"
-        state = _STATES.get(int(survey.worst_reading[row]), "cannot deliver its pressure")
-        text = f"{noun} {name} {state}, which is a new EPANET warning"
-    else:
-        offset = network.elevation[element] if check is Check.TANK_LEVEL else 0.0
-        factor = 1000 / network.length[element] if check is Check.MAX_HEADLOSS else 1.0
-        value, bound = (
-            float((each - offset) * factor) for each in (survey.worst_reading[row], case.bound[row])
-        )
-        noun = "Pipe" if on_link else "Tank" if check is Check.TANK_LEVEL else "Node"
-        words, quantity, bound_name = _WORDS[check]
-        unit, side = network.units.name(quantity), "above" if value > bound else "below"
-        text = (
-            f"{noun} {name} has {words} {_short(value)} {unit}, {_short(abs(value - bound), 3)} {unit} "
-            f"{side} the {bound_name} ({_short(bound)} {unit})"
-        )
-        if quantity is Quantity.PRESSURE and value < _NO_WATER * network.units.pressure_per_head:
-            text = f"Node {name} is cut off, or fed by pipes far too narrow to supply it"
-    return Reading(
-        limit=check.name.lower(),
-        load_case=case.conditions.name,
-        node=None if on_link else name,
-        link=name if on_link else None,
-        time=float(survey.worst_time[row]) / 60,
-        value=value,
-        bound=bound,
-        text=text + _when(network, survey, row),
+    values = survey.worst_reading[row], survey.worst_bound[row], survey.worst_time[row]
+    return _reading(network, survey.case, row, *values)
+
+
+def goes_without_water(network: Network, case: Case, row: int, value: float) -> bool:
+    return isinstance(case.limit(row), PressureLimit) and value < _ABSURD * network.units.pressure_per_head
+
+
+def _reading(network: Network, case: Case, row: int, value: float, bound: float, time: int) -> Reading:
+    limit, element = case.limit(row), int(case.rows.element[row])
+    name = (network.link_ids if limit.on_links else network.node_ids)[element]
+    is_dry = goes_without_water(network, case, row, value)
+    follows_file = bound != case.rows.stated[row] and not limit.safeguard
+    value, bound = (float(limit.shown(network, element, each)) for each in (value, bound))
+    text = (
+        f"Node {name} is cut off, or fed by pipes far too narrow to supply it"
+        if is_dry
+        else limit.describe(network, element, value, bound, "file's own value" * bool(follows_file))
     )
-
-
-def in_case(name: str) -> str:
-    return "" if name == BASE_CASE else f" in load case '{name}'"
+    has_figures = not (is_dry or isinstance(limit, StateLimit))
+    return Reading(
+        limit=limit.name,
+        load_case=case.conditions.name,
+        node=None if limit.on_links else name,
+        link=name if limit.on_links else None,
+        time=float(time) / 60,
+        value=value if has_figures else None,
+        bound=bound if has_figures else None,
+        text=text + _when(network, case, time),
+    )
 
 
 def _unbalanced(network: Network, survey: Survey) -> Reading:
-    text = _UNBALANCED[survey.balance] + _when(network, survey, -1)
-    time = float(survey.worst_time[-1]) / 60
+    case, time = survey.case, survey.worst_time[-1]
+    text = _UNBALANCED[survey.balance] + _when(network, case, time)
     return Reading(
-        limit="balance", load_case=survey.case.conditions.name, time=time, value=None, bound=None, text=text
+        limit="balance",
+        load_case=case.conditions.name,
+        time=float(time) / 60,
+        value=None,
+        bound=None,
+        text=text,
     )
 
 
-def _when(network: Network, survey: Survey, row: int) -> str:
-    time = f" at {clock_time(survey.worst_time[row])}" if network.duration else ""
-    return time + in_case(survey.case.conditions.name)
+def _when(network: Network, case: Case, time: int) -> str:
+    return f" at {clock_time(time)}" * bool(network.duration or time) + case.in_case
 
 
-def _short(value: float, digits: int = 4) -> str:
-    return f"{float(f'{value:.{digits}g}'):,g}"
+def _periods(times: Ints, steps: Bools) -> list[list[float]]:
+    """The start and end, in minutes, of each run of these steps."""
+    edges = np.flatnonzero(np.diff(np.r_[False, steps, False])).reshape(-1, 2)
+    return (times[np.minimum(edges, len(times) - 1)] / 60).tolist()  # type: ignore[no-any-return]

@@ -6,7 +6,6 @@ import numpy as np
 
 from epaopt.arrays import Bools, Floats, Ints
 from epaopt.compiling import lean
-from epaopt.network.codes import LinkKind
 from epaopt.network.model import Network
 
 MEASURES = ("todini", "network_resilience", "min_surplus")
@@ -27,7 +26,7 @@ def layout(network: Network, required_head: Floats) -> Layout:
         network.is_junction,
         np.where(has_limit, required_head, network.elevation),
         has_limit if has_limit.any() else network.is_junction,
-        network.ends[network.link_kind == LinkKind.PUMP],
+        network.ends[network.pumps],
     )
 
 
@@ -60,16 +59,19 @@ def lower_to_step(
     surplus = weighted = available = drawn = 0.0
     margin = least[2]
     for node in range(len(head)):
-        spare = head[node] - net.required_head[node]
+        is_joined = head[node] == head[node]  # a junction that is cut off has NaN
+        level = head[node] if is_joined else net.required_head[node]
+        spare = level - net.required_head[node]
         consumes = net.is_junction[node] and demand[node] > 0
         taken = demand[node] if consumes else 0.0
         drawn += taken
         surplus += taken * spare
         weighted += taken * spare * uniformity[node]
-        available -= demand[node] * (net.required_head[node] if consumes else head[node])
-        margin = min(margin, spare if net.has_limit[node] else np.inf)
+        available -= demand[node] * (net.required_head[node] if consumes else level)
+        margin = min(margin, spare if net.has_limit[node] and is_joined else np.inf)
     for pump in range(len(pump_flow)):
-        available += pump_flow[pump] * (head[net.pump_ends[pump, 1]] - head[net.pump_ends[pump, 0]])
+        if pump_flow[pump]:
+            available += pump_flow[pump] * (head[net.pump_ends[pump, 1]] - head[net.pump_ends[pump, 0]])
     least[2] = margin
     if drawn > 0:  # a step with no demand says nothing of the indices
         # With less power than the junctions need, both sums are negative; the ratio must stay so.

@@ -1,47 +1,83 @@
 """EPANET's last word on a design: a cold run of the very file that is written."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from epaopt.arrays import Floats, Ints
+from epaopt.network.hydraulics import Balance
 from epaopt.network.model import Network
 from epaopt.results import Design, NodeResult, PipeResult, SizingResult
-from epaopt.sizing.choices import Action, Choices
-from epaopt.sizing.epanet_evaluator import CaseRun, Survey, least_resilience
-from epaopt.sizing.readings import binding, broken
+from epaopt.sizing import readings
+from epaopt.sizing.case import KINDS
+from epaopt.sizing.choices import Choices, Works
+from epaopt.sizing.options import Action
 from epaopt.sizing.resilience import MEASURES
+from epaopt.sizing.simulation import Simulation
 from epaopt.sizing.study import Study
+from epaopt.sizing.survey import CaseRun, Survey, least_resilience
+from epaopt.sizing.writing import write_design
 
 
-def score(study: Study, written: Network, design: Ints | None) -> SizingResult:
-    """The figures of the network `written`. `design` prices it; a file of placeholders has none."""
-    choices = study.choices
-    surveys = [CaseRun(written, case.moved(study.network, written)).survey() for case in study.cases]
-    file_cost = None if study.in_file is None else _money(choices.cost(study.in_file))
-    figures = _figures(choices, design, least_resilience(surveys))
-    figures["diameters"] = {
-        name: float(written.diameter[written.link_index[name]])
-        if diameter and name in written.link_index
-        else 0.0
-        for name, diameter in figures["diameters"].items()
-    }
-    cost, failures = figures["cost"], broken(written, surveys)
-    return SizingResult(
-        **figures,
-        objectives=[*study.objectives],
-        feasible=not failures,
-        file_cost=file_cost,
-        saving=None if file_cost is None or cost is None else _money(file_cost - cost),
-        binding=binding(written, surveys, at_least_one=cost != _money(choices.costs.min(axis=1).sum())),
-        broken=failures,
-        pipes=[] if design is None else _pipes(choices, design, written, surveys),
-        pressures=[row for survey in surveys for row in _pressures(written, survey)],
-    )
+class Scored:
+    """A network's file and its run in each load case. `works` is what was done to get it."""
+
+    def __init__(self, study: Study, network: Network, works: Works) -> None:
+        self.study, self.network, self.works = study, network, works
+        names = study.network.link_ids
+        left_out = [names[link] for link, option in works.items() if option.action is Action.LEAVE_OUT]
+        closed = tuple(name for name in left_out if name in network.link_index)  # a placeholder may be open
+        self.surveys = [
+            CaseRun(
+                Simulation(network, replace(case.conditions, closed=case.conditions.closed + closed)),
+                case.moved(study.network, network),
+            ).survey()
+            for case in study.cases
+        ]
+
+    @classmethod
+    def of(cls, study: Study, design: Ints) -> "Scored":
+        choices = study.choices
+        return cls(study, choices.original.edited(write_design(choices, design)), choices.chosen(design))
+
+    @property
+    def is_feasible(self) -> bool:
+        return all(survey.margins.min() >= 0 for survey in self.surveys)
+
+    def result(self) -> SizingResult:
+        study, network, surveys = self.study, self.network, self.surveys
+        measures = least_resilience(surveys)
+        figures = _figures(study.choices, self.works, measures)
+        # An index below -1 only says that the junctions lack more power than there is to spare.
+        if measures[0] < -1 or any(survey.balance >= Balance.UNBALANCED for survey in surveys):
+            figures |= {"todini": None, "network_resilience": None}
+        safeguards = (KINDS[kind].safeguard for case in study.cases for kind in np.unique(case.rows.kind))
+        return SizingResult(
+            **figures,
+            objectives=[*study.objectives],
+            feasible=self.is_feasible,
+            file_cost=None,
+            saving=None,
+            binding=readings.binding(
+                network, surveys, at_least_one=figures["cost"] > study.choices.least_cost
+            ),
+            broken=readings.broken(network, surveys),
+            pipes=_pipes(study.choices, self.works, network, surveys),
+            pressures=[row for survey in surveys for row in _pressures(network, survey)],
+            safeguards=list(dict.fromkeys(filter(None, safeguards))),
+            waived=readings.waived(study.network, study.cases),
+            cut_off=readings.cut_off(network, surveys),
+        )
+
+
+def cost_of(works: Works) -> float:
+    return money(math.fsum(option.cost for option in works.values()))
 
 
 def front_point(choices: Choices, design: Ints, measures: Floats) -> Design:
-    return Design(**_figures(choices, design, measures))
+    return Design(**_figures(choices, choices.chosen(design), measures))
 
 
 def design_of(choices: Choices, point: Design) -> Ints | None:
@@ -62,34 +98,33 @@ def design_of(choices: Choices, point: Design) -> Ints | None:
     return design
 
 
-def _money(amount: Any) -> float:
+def money(amount: Any) -> float:
     return round(float(amount), 6)
 
 
-def _figures(choices: Choices, design: Ints | None, measures: Floats) -> dict[str, Any]:
+def _figures(choices: Choices, works: Works, measures: Floats) -> dict[str, Any]:
     network = choices.network
-    chosen = choices.chosen(choices.largest() if design is None else design)
     return {
-        "cost": None if design is None else _money(choices.cost(design)),
+        "cost": cost_of(works),
         **{name: float(value) for name, value in zip(MEASURES, measures, strict=True)},
-        "diameters": {network.link_ids[link]: option.diameter for link, option in chosen.items()},
+        "diameters": {network.link_ids[link]: option.diameter for link, option in works.items()},
         "roughness": {
             network.link_ids[link]: option.roughness
-            for link, option in chosen.items()
-            if design is not None and option.roughness != network.roughness[link]
+            for link, option in works.items()
+            if option.roughness != network.roughness[link]
         },
     }
 
 
-def _pipes(choices: Choices, design: Ints, written: Network, surveys: list[Survey]) -> list[PipeResult]:
-    network, chosen = choices.network, choices.chosen(design)
+def _pipes(choices: Choices, works: Works, written: Network, surveys: list[Survey]) -> list[PipeResult]:
+    network = choices.network
     beside = {twin: network.link_ids[pipe] for pipe, twin in choices.twin_of.items()}
     velocity = dict(
         zip(written.link_ids, np.max([survey.peak_velocity for survey in surveys], axis=0), strict=True)
     )
     rows = []
     for link in np.flatnonzero(network.is_pipe).tolist():
-        option, name = chosen.get(link), network.link_ids[link]
+        option, name = works.get(link), network.link_ids[link]
         rows.append(
             PipeResult(
                 pipe=name,
@@ -99,7 +134,7 @@ def _pipes(choices: Choices, design: Ints, written: Network, surveys: list[Surve
                 diameter_before=0.0 if link in beside else float(network.diameter[link]),
                 diameter=float(option.diameter if option else network.diameter[link]),
                 roughness=float(option.roughness if option else network.roughness[link]),
-                cost=_money(option.cost if option else 0),
+                cost=money(option.cost if option else 0),
                 peak_velocity=float(velocity.get(name, 0.0)),
                 beside=beside.get(link),
             )
@@ -119,5 +154,5 @@ def _pressures(network: Network, survey: Survey) -> list[NodeResult]:
             required=None if np.isnan(required[node]) else float(required[node]),
             margin=None if np.isnan(required[node]) else float(least[node] - required[node]),
         )
-        for node in np.flatnonzero(network.is_junction)
+        for node in np.flatnonzero(network.is_junction & ~np.isnan(least))
     ]

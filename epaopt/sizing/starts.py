@@ -16,6 +16,8 @@ def first_designs(study: Study, evaluator: Evaluator) -> Iterator[Ints]:
     choices, units = study.choices, study.network.units
     if study.start is not None:
         yield study.start
+    if choices.reinforces:
+        yield choices.without_works(choices.largest())
     yield choices.largest()
     yield choices.costs.argmin(axis=1)
     flows = evaluator.peak_flows(choices.largest() if study.start is None else study.start)

@@ -1,20 +1,27 @@
 """A sizing problem, ready to search: what is decided, what must hold, and who evaluates it."""
 
+import math
+from copy import copy
+
 import numpy as np
 
 from epaopt.arrays import Floats, Ints
 from epaopt.network.model import Network
+from epaopt.network.patterns import Timing, timing_without_repeats
 from epaopt.search.stopping import Deadline
 from epaopt.sidecar.loading import Sidecar
 from epaopt.sidecar.sizing import Sizing
+from epaopt.sizing.cases import build_cases
 from epaopt.sizing.choices import Choices
 from epaopt.sizing.epanet_evaluator import EpanetEvaluator
 from epaopt.sizing.evaluator import Evaluator
 from epaopt.sizing.gravity.evaluator import GravityEvaluator
 from epaopt.sizing.gravity.model import build_model, is_gravity_fed
-from epaopt.sizing.limits import build_cases
 from epaopt.sizing.resilience import MEASURES
 from epaopt.workers import Workers
+
+_HOUR = 3600
+_WORTH_A_DRAFT = 4  # times fewer steps
 
 
 class Study:
@@ -22,12 +29,30 @@ class Study:
 
     def __init__(self, network: Network, sidecar: Sidecar, settings: Sizing) -> None:
         self.choices = Choices(network, sidecar, settings)
-        self.network = self.choices.network
+        self.network = network = self.choices.network
         self.objectives = list(dict.fromkeys([*settings.objectives, *settings.require]))
-        self.cases = build_cases(self.network, settings, self.choices.twin_of, self.choices.may_close)
-        self.model = build_model(self.choices, self.cases) if is_gravity_fed(self.network) else None
-        self.in_file = self.choices.in_file()
-        self.start = self.in_file if settings.start == "file" else None
+        self.start = self.choices.nearest_to_file() if settings.start == "file" else None
+        self.has_file = self.start is not None  # a design to compare with
+        self.cases = self.search_cases = build_cases(self.choices, settings)
+        # With nothing stored, a step that repeats the demands of another repeats its pressures too.
+        if network.duration and not len(network.tanks):
+            timing = timing_without_repeats(network)
+            if 2 * timing.duration / timing.step <= network.duration / network.hydraulic_step:
+                self.search_cases = build_cases(self.choices, settings, timing)
+        is_compiled = is_gravity_fed(network, self.search_cases)
+        self.model = build_model(self.choices, self.search_cases) if is_compiled else None
+
+    def draft(self, settings: Sizing) -> "Study | None":
+        """The study in steps of up to an hour, if the file's are far shorter. Its tanks differ a little."""
+        network = self.network
+        if not (network.duration and len(network.tanks)):
+            return None
+        step = math.gcd(timing_without_repeats(network).step, _HOUR)
+        if step < _WORTH_A_DRAFT * network.hydraulic_step:
+            return None
+        draft = copy(self)
+        draft.search_cases = build_cases(self.choices, settings, Timing(step, network.duration))
+        return draft
 
     def evaluator(self, deadline: Deadline | None = None, workers: Workers | None = None) -> Evaluator:
         """The fastest one that models the whole network."""
@@ -35,10 +60,10 @@ class Study:
 
     def compiled(self) -> GravityEvaluator:
         assert self.model is not None
-        return GravityEvaluator(self.choices, self.cases, self.model)
+        return GravityEvaluator(self.choices, self.search_cases, self.model)
 
     def epanet(self, deadline: Deadline | None = None, workers: Workers | None = None) -> EpanetEvaluator:
-        return EpanetEvaluator(self.choices, self.cases, deadline or Deadline(), workers)
+        return EpanetEvaluator(self.choices, self.search_cases, deadline or Deadline(), workers)
 
     @property
     def measures(self) -> list[int]:
@@ -57,4 +82,8 @@ class Study:
             return 3e-7 + (5e-9 * links + 6e-8 * len(self.model.skeleton.chain_ends)) * len(
                 self.model.snapshots.case
             )
-        return sum(4e-5 + 1.5e-7 * links * case.trials for case in self.cases)
+        return self.epanet_seconds
+
+    @property
+    def epanet_seconds(self) -> float:
+        return sum(4e-5 + 1.5e-7 * len(self.network.link_ids) * case.trials for case in self.search_cases)

@@ -1,23 +1,29 @@
-"""The sizing task from end to end: search, have EPANET confirm, choose, and write."""
+"""The sizing task from end to end: search, have EPANET confirm, choose, and say what the design means."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from epaopt.arrays import Ints
-from epaopt.choosing import choose, summarise_runs
+from epaopt.choosing import choose, satisfies, summarise_runs
 from epaopt.job import Job
-from epaopt.network.hydraulics import Balance
-from epaopt.network.model import EXTRA_TRIALS, Network
+from epaopt.network.model import Network
 from epaopt.results import Design, SizingResult, Step
 from epaopt.search.pareto import MAX_FRONT, non_dominated, thinned
+from epaopt.search.stopping import Deadline, Stopped
 from epaopt.sidecar.loading import Sidecar
 from epaopt.sidecar.sizing import Sizing
-from epaopt.sizing.diagnosis import nothing_found, refuse_if_impossible
-from epaopt.sizing.scoring import front_point, score
+from epaopt.sizing import file_design, notes
+from epaopt.sizing.diagnosis import nothing_found, refuse_if_impossible, too_dear
+from epaopt.sizing.needless_works import without_needless_works
+from epaopt.sizing.prices import are_placeholders, as_it_stands
+from epaopt.sizing.scoring import Scored, cost_of, front_point, money
 from epaopt.sizing.searching import Found, search
+from epaopt.sizing.side_effects import side_effects
+from epaopt.sizing.stated import loosened_exceptions
 from epaopt.sizing.study import Study
-from epaopt.sizing.writing import write_design
+
+_STARVED = 3  # designs for each decision; fewer cannot even try each pipe one size up and down
 
 
 def size_pipes(
@@ -26,37 +32,35 @@ def size_pipes(
     """The result, and the network with the design written into it."""
     study = prepare(network, sidecar, settings, job)
     method = sidecar.method("sizing", len(study.objectives))
-    refuse_if_impossible(study)
+    refuse_if_impossible(study, settings)
     job.progress.phase("Sizing pipes", job.time_limit)
     deadline, runs = job.deadline(), []
     for index, seed in enumerate(job.seeds("sizing").spawn(settings.runs)):
         share = deadline.share(1 / (settings.runs - index))
-        runs.append(search(study, method, settings.max_evaluations, seed, share, job.workers, job.progress))
+        runs.append(search(study, settings, method, seed, share, job.workers, job.progress))
         if job.interrupt.is_set():
             break
     best = min(runs, key=lambda run: (run.findings.violation, run.findings.value))
+    starved = _starved(study, best)
 
     job.progress.phase("Confirming in EPANET")
-    cheapest = sorted(
-        (design for run in runs for design in run.findings.improvements),
-        key=lambda design: float(study.choices.cost(design)),
-    )
-    if study.start is not None:  # whatever the method did, a feasible file is never made dearer
-        place = sum(study.choices.cost(design) < study.choices.cost(study.start) for design in cheapest)
-        cheapest.insert(int(place), study.start)
-    outcome = (
-        _cheapest(study, cheapest)
-        if len(study.objectives) == 1
-        else _from_front(study, settings, runs, cheapest, job)
-    )
-    if outcome is None:
+    candidates = _cheapest_first(study, runs)
+    front: list[Design] = []
+    if len(study.objectives) == 1:
+        design, picked = _cheapest(study, candidates, job), None
+    else:
+        design, front, picked = _from_front(study, settings, runs, candidates, job)
+    if design is None:
         job.check_interrupt()
-        raise nothing_found(
-            study, study.choices.largest() if best.findings.best is None else best.findings.best
-        )
-    result, written = outcome
+        nearest = study.choices.largest() if best.findings.best is None else best.findings.best
+        raise nothing_found(study, settings, Scored.of(study, nearest), best.tried_everything, starved)
+    if not satisfies("cost", cost := cost_of(design.works), cap := settings.require.get("cost", cost)):
+        job.check_interrupt()
+        raise too_dear(cost, cap, best.tried_everything, starved)
+    if starved and cost > study.choices.least_cost:
+        job.warnings.append(f"{starved}A longer --time-limit would most likely find a cheaper one.")
     return replace(
-        result,
+        explained(design, settings, job),
         method=settings.method,
         evaluations=sum(run.findings.evaluations for run in runs),
         seconds=sum(run.seconds for run in runs),
@@ -64,54 +68,114 @@ def size_pipes(
             Step(evaluations=count, seconds=time, value=cost) for count, time, cost in best.findings.history
         ],
         runs=summarise_runs([run.findings.value for run in runs], "cost"),
-    ), written
+        front=front,
+        picked=picked,
+    ), design.network
 
 
 def prepare(network: Network, sidecar: Sidecar, settings: Sizing, job: Job) -> Study:
     study = Study(network, sidecar, settings)
-    if all(np.isnan(case.required_head).all() for case in study.cases):
-        job.warnings.append("No min_pressure is set, so pressures are only kept from turning negative.")
-    if any(case.worst_balance is Balance.UNSTABLE for case in study.cases):
-        granted = (
-            f" It was given {EXTRA_TRIALS} more, in place of UNBALANCED STOP." * network.stops_unbalanced
-        )
-        job.warnings.append(f"EPANET does not balance the file's own design within its trials.{granted}")
-    if network.duration and len(network.tanks):
-        job.assumptions.append(
-            "No tank may end lower than in the file's design or than it started, whichever is lower."
-        )
+    job.warnings.extend(loosened_exceptions(network, sidecar, settings))
+    job.warnings.extend(notes.about_the_study(study, settings))
+    if peak := notes.about_the_peak(study, settings):
+        sentence, is_covered = peak
+        (job.assumptions if is_covered and sidecar.is_the_users else job.warnings).append(sentence)
     return study
 
 
-def confirmed(study: Study, design: Ints) -> tuple[SizingResult, Network] | None:
-    written = study.choices.original.edited(write_design(study.choices, design))
-    result = score(study, written, design)
-    return (result, written) if result.feasible else None
+def check_pipes(network: Network, sidecar: Sidecar, settings: Sizing, job: Job) -> SizingResult:
+    """The file's own design."""
+    study = prepare(network, sidecar, settings, job)
+    sidecar.method("sizing", len(study.objectives))
+    works = as_it_stands(study.choices, settings.catalog)
+    if works is None:
+        return file_design.unsized(study)
+    file = Scored(study, network, works)
+    return _with_notes(file, file_design.checked(file, settings), settings, job)
 
 
-def _cheapest(study: Study, candidates: list[Ints]) -> tuple[SizingResult, Network] | None:
-    return next(filter(None, (confirmed(study, design) for design in candidates)), None)
+def explained(design: Scored, settings: Sizing, job: Job) -> SizingResult:
+    """A confirmed design's figures, set beside those of the file's design."""
+    study, result = design.study, design.result()
+    works = as_it_stands(study.choices, settings.catalog)
+    if works is not None and study.has_file:
+        file = Scored(study, study.choices.original, works)
+        if all(survey.margins[-1] >= 0 for survey in file.surveys):
+            result = replace(result, changes=side_effects(file, design))
+    return _with_notes(design, result, settings, job)
+
+
+def _with_notes(design: Scored, result: SizingResult, settings: Sizing, job: Job) -> SizingResult:
+    study = design.study
+    result = replace(result, placeholder_prices=are_placeholders(settings.catalog, study.network.units))
+    if (works := as_it_stands(study.choices, settings.catalog)) is not None:
+        saving = None if result.placeholder_prices else money(cost_of(works) - cost_of(design.works))
+        result = replace(result, file_cost=cost_of(works), saving=saving)
+        job.assumptions.extend(file_design.pricing_method(study, works))
+    if result.safeguards:
+        job.assumptions.append(f"Safeguards: {'; '.join(result.safeguards)}.")
+    job.warnings.extend(notes.about_the_design(design, result))
+    return result
+
+
+def _starved(study: Study, run: Found) -> str:
+    tried, decisions = run.findings.evaluations, len(study.choices)
+    if run.ran_out_of_time and not run.tried_everything and tried < _STARVED * decisions:
+        return (
+            f"The search ran out of time after only {tried:,} designs, for {decisions:,} pipes to decide on. "
+        )
+    return ""
+
+
+def _cheapest_first(study: Study, runs: list[Found]) -> list[Ints]:
+    """Whatever the method did, a feasible file is never made dearer, and doing nothing is always tried."""
+    choices = study.choices
+    designs = [design for run in runs for design in run.findings.improvements]
+    if study.start is not None:
+        designs.insert(0, study.start)
+    if (choices.idle >= 0).all():
+        designs.insert(0, choices.idle)
+    return sorted(designs, key=lambda design: money(choices.cost(design)))
+
+
+def _cheapest(study: Study, candidates: list[Ints], job: Job) -> Scored | None:
+    for design in candidates:
+        if (scored := Scored.of(study, design)).is_feasible:
+            return _trimmed(study, design, job) or scored
+    return None
+
+
+def _trimmed(study: Study, design: Ints, job: Job) -> Scored | None:
+    """The design less its needless works, if it has any. This is not left to the search, or to its time."""
+    try:
+        violations = study.epanet(Deadline(interrupt=job.interrupt), job.workers).violations
+        fewer = without_needless_works(study.choices, violations, design)
+    except Stopped:
+        return None
+    scored = None if fewer is design else Scored.of(study, fewer)
+    return scored if scored and scored.is_feasible else None
 
 
 def _from_front(
     study: Study, settings: Sizing, runs: list[Found], cheapest: list[Ints], job: Job
-) -> tuple[SizingResult, Network] | None:
+) -> tuple[Scored | None, list[Design], int | None]:
+    """The design to write, the front, and the design's number in it."""
     designs = np.vstack(
-        [*(run.front for run in runs), *cheapest[:1], *([] if study.start is None else [study.start])]
+        [*(run.front for run in runs), *cheapest[:3], *([] if study.start is None else [study.start])]
     )
     if not len(designs):
-        return None
+        return None, [], None
     violations, measures = study.epanet(workers=job.workers).assess(designs)
     values = np.round(study.objective_values(designs, measures), 9)
     kept = np.flatnonzero(violations == 0)
     kept = kept[non_dominated(values[kept])]
     kept = kept[thinned(values[kept], MAX_FRONT)]
     rows = kept[np.argsort(values[kept, 0], kind="stable")].tolist()
-    front: list[Design] = [front_point(study.choices, designs[row], measures[row]) for row in rows]
+    front = [front_point(study.choices, designs[row], measures[row]) for row in rows]
     pick = settings.pick if len(settings.objectives) > 1 else "cost"
     while front:
         index = choose([vars(point) for point in front], study.objectives, settings.require, pick)  # type: ignore[arg-type]
-        if outcome := confirmed(study, designs[rows[index]]):
-            return replace(outcome[0], front=front, picked=index + 1), outcome[1]
+        if (scored := Scored.of(study, designs[rows[index]])).is_feasible:
+            return scored, front, index + 1
         del front[index], rows[index]
-    return None
+    return None, [], None

@@ -1,10 +1,12 @@
 """A design written into the network's file."""
 
 from epaopt.arrays import Ints
+from epaopt.network.codes import LinkKind
 from epaopt.network.patch import Patch, number
-from epaopt.network.text import Row
-from epaopt.sizing.choices import Action, Choices
-from epaopt.sizing.twins import twin_row
+from epaopt.network.text import Row, quoted
+from epaopt.sizing.choices import Choices
+from epaopt.sizing.options import Action
+from epaopt.sizing.twins import share_controls, twin_row
 
 _DIAMETER, _ROUGHNESS, _MINOR_LOSS, _STATUS = 4, 5, 6, 7
 
@@ -15,23 +17,37 @@ def write_design(choices: Choices, design: Ints) -> bytes:
     rows = {row.fields[0]: row for row in original.text.rows("PIPES")}
     statuses = {row.fields[0]: row for row in original.text.rows("STATUS") if len(row.fields) == 2}
     beside = {twin: pipe for pipe, twin in choices.twin_of.items()}
+    twins: dict[str, str] = {}
+    meant_open: dict[str, bool] = {}
     for link, option in choices.chosen(design).items():
-        is_laid = option.action is not Action.LEAVE_OUT
-        if link in beside:
+        name, is_laid = names[link], option.action is not Action.LEAVE_OUT
+        if (pipe := beside.get(link)) is not None:
             if is_laid:
-                fields = twin_row(
-                    original, beside[link], names[link], option.diameter, option.roughness, "Open"
+                twins[names[pipe]] = name
+                patch.add_after(
+                    rows[names[pipe]], twin_row(original, pipe, name, option.diameter, option.roughness)
                 )
-                patch.add_after(rows[names[beside[link]]], fields)
+                if original.link_kind[pipe] == LinkKind.PIPE:
+                    meant_open[name] = original.is_open[pipe]
             continue
-        row = rows[names[link]]
         if is_laid and option.diameter != original.diameter[link]:
-            patch.set_field(row, _DIAMETER, number(option.diameter))
+            patch.set_field(rows[name], _DIAMETER, number(option.diameter))
         if option.roughness != original.roughness[link]:
-            patch.set_field(row, _ROUGHNESS, number(option.roughness))
+            patch.set_field(rows[name], _ROUGHNESS, number(option.roughness))
         if choices.may_close[link] and is_laid != original.is_open[link]:
-            _set_status(patch, row, statuses.get(names[link]), "Open" if is_laid else "Closed")
+            _set_status(patch, rows[name], statuses.get(name), _word(is_laid))
+            meant_open[name] = is_laid
+    share_controls(patch, twins)
+    if any(
+        len(row.fields) > 2 for row in original.text.rows("STATUS")
+    ):  # a range of links, which may hold ours
+        for name, is_open in meant_open.items():
+            patch.add("STATUS", [quoted(name), _word(is_open)])
     return patch.to_bytes()
+
+
+def _word(is_open: bool) -> str:
+    return "Open" if is_open else "Closed"
 
 
 def _set_status(patch: Patch, pipe: Row, status_row: Row | None, status: str) -> None:

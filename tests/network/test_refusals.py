@@ -16,9 +16,9 @@ BAD = {
     "line 8: .*31 characters": TWO_LOOP.replace(" 3   160", f" {'x' * 40} 160"),
     "line 27: .*undefined node": TWO_LOOP.replace("8   5      7", "8   5      99"),
     "seems cut off": TWO_LOOP[: TWO_LOOP.index(" 6   6      7")],
-    "EPANET 1's form": PUMPED.replace("HEAD lift", "45 42"),
-    "no pipe leads from a reservoir or tank to X, Y": with_rows(
-        TWO_LOOP, "[JUNCTIONS]", "X 1", "Y 1", "[PIPES]", "XY X Y 9 99 99"
+    "line 17: pump U needs HEAD": PUMPED.replace("HEAD lift", "45 42 7"),
+    "no pipe leads from a reservoir or tank to Y": with_rows(
+        TWO_LOOP, "[JUNCTIONS]", "X 1", "Y 1 5", "[PIPES]", "XY X Y 9 99 99"
     ),
     "hydraulic steps": with_rows(PUMPED, "[TIMES]", "Duration 9000:00", "Hydraulic Timestep 0:01"),
 }

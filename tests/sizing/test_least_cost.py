@@ -23,6 +23,7 @@ from hypothesis import strategies as st
 
 import epaopt
 from epaopt import InfeasibleError
+from epaopt.sizing.auto import every_design
 from epaopt.sizing.study import Study
 
 SMALL = generated(5, 4, 2)
@@ -79,7 +80,8 @@ def test_the_two_loop_record(tmp_path):
 
 @pytest.mark.parametrize("problem", PROBLEMS)
 @pytest.mark.parametrize("method", ["auto", "sa", "sar", "sacer", "ga"])
-def test_every_method_on_every_kind_of_problem(problem, method, tmp_path):
+def test_every_method_on_every_kind_of_problem(problem, method, tmp_path, monkeypatch):
+    monkeypatch.setattr(every_design, "MOST_SECONDS", 0)  # or auto would not search at all
     text, keys = PROBLEMS[problem]
     sizing, path = size(
         tmp_path, text, **keys, method=method, max_evaluations=None if method == "auto" else 2000
@@ -133,7 +135,7 @@ def test_the_largest_pipes_need_not_be_feasible(tmp_path):
     [
         ({"min_pressure": 50}, r"This is certain:\n  Node 6 needs a head above every source.* 5 m below"),
         ({"min_pressure": 44.5}, r"(?s)No design was found.*Node 6"),
-        ({"load_cases": [{"name": "burst", "closed": ["1"]}]}, r"(?s)certain.*cut off.*burst"),
+        ({"max_pressure": 20}, r"(?s)certain.*at least 30 m.*at most 20 m.*Lower min_pressure to 20 m"),
         ({"max_velocity": 0.5}, r"Pipe 1 has a velocity of 1.066 m/s"),
     ],
 )
@@ -152,7 +154,7 @@ def test_idle_pumps_and_empty_tanks_are_no_source(tmp_path):
     idle = with_rows(PUMPED.replace("HEAD lift", "HEAD lift PATTERN off"), "[PATTERNS]", "off 0 0")
     with pytest.raises(InfeasibleError, match=r"(?s)certain.*Node B.*never runs them \(U\).*empty \(T\)"):
         size(tmp_path, idle.replace("T 45 3", "T 45 0.5"), min_pressure=10)
-    with pytest.raises(InfeasibleError, match=r"(?s)No design was found.*Node . is cut off, or .* at \d"):
+    with pytest.raises(InfeasibleError, match=r"(?s)all were tried.*Node . is cut off, or .* at \d"):
         size(tmp_path, idle, min_pressure=10)
     assert [path.name for path in tmp_path.iterdir()] == ["net.inp"]
 

@@ -50,7 +50,9 @@ class Threat:
         self._study, self._settings, self._listed = study, study.settings.events, listed
         settings, ids = self._settings, study.network.node_ids
         self._weights = by_node(settings.weights, np.ones(len(ids)), flows)
-        named = sorted(settings.nodes or range(len(ids)), key=ids.__getitem__)
+        named = sorted(
+            settings.nodes or np.flatnonzero(~study.network.is_shut_off).tolist(), key=ids.__getitem__
+        )
         self._nodes = [node for node in named if self._weights[node] > 0]
         self._sets = len(settings.together or []) or math.comb(len(self._nodes), settings.nodes_at_once)
         if not self._sets:

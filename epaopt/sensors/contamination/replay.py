@@ -10,6 +10,7 @@ from epaopt.compiling import kernel
 from epaopt.network.calls import Calls, call, calls
 from epaopt.network.codes import Mixing, Node, Option, Time
 from epaopt.network.model import Network
+from epaopt.network.outages import leave_out_shut_off
 from epaopt.results import Agreement
 from epaopt.sensors.contamination.events import Events
 from epaopt.sensors.contamination.spread import FAINT
@@ -25,6 +26,7 @@ class QualitySolver:
     def __init__(self, network: Network, horizon: int, step: int, tolerance: float = 0.0) -> None:
         self._network, self._horizon, self._step = network, horizon, step
         self._project = project = network.open(keep_hydraulics=True)
+        leave_out_shut_off(network, project)
         project.call("EN_setqualtype", _CHEMICAL, b"tracer", b"mg/L", b"")
         project.set_option(Option.QUALITY_TOLERANCE, tolerance)
         project.set_time(Time.DURATION, horizon)

@@ -94,7 +94,7 @@ class Simulator:
 
 def in_batch_order(events: Events, network: Network) -> Events:
     """Events that are near in place and time reach the same rows, so they should share a batch."""
-    nodes, sources = len(network.node_ids), np.flatnonzero(~network.is_junction)
+    nodes, sources = len(network.node_ids), np.flatnonzero(~network.is_junction | network.on_island)
     ends = np.vstack([network.ends, np.column_stack([np.full(len(sources), nodes), sources])])
     links = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(nodes + 1,) * 2)
     place = np.argsort(depth_first_order(links.tocsr(), nodes, directed=False, return_predecessors=False))

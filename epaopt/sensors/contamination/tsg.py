@@ -9,6 +9,7 @@ import numpy as np
 from epaopt.errors import InputError, at
 from epaopt.files import read_text, split_lines
 from epaopt.network.codes import Source
+from epaopt.network.text import fields_of
 from epaopt.network.units import clock_time
 from epaopt.sensors.contamination.events import Events, check_count, padded
 from epaopt.sensors.study import Study
@@ -23,8 +24,8 @@ def read_tsg(path: Path, study: Study, horizon: int) -> Events:
     node_sets: list[list[int]] = []
     injections: list[tuple[int, int, int, float]] = []
     mistakes: list[str] = []
-    for line, text in enumerate(split_lines(read_text(path)), 1):
-        if not (words := text.partition(";")[0].split()) or words[0].startswith("#"):
+    for line, text in enumerate(split_lines(read_text(path, code_page=study.network.text.code_page)), 1):
+        if not (words := list(fields_of(text))) or words[0].startswith("#"):
             continue
         try:
             places, injection = _row(words, study, horizon)

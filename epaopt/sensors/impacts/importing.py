@@ -3,7 +3,9 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +18,7 @@ from epaopt.sensors.impacts.scorer import ImpactScorer
 from epaopt.sensors.impacts.table import Entries, Gathering
 from epaopt.sensors.study import Study
 from epaopt.sidecar.events import ImpactFiles
+from epaopt.sidecar.numerals import decimal_marks, with_point
 from epaopt.sidecar.selectors import Scope
 
 
@@ -76,24 +79,24 @@ def _read(files: ImpactFiles, network: Network) -> _Imported:
 
 def _read_nodemap(path: Path, network: Network) -> dict[str, int]:
     nodes = {}
-    for line, words in _words(path):
-        if len(words) != 2:
+    for line, words in _words(path, network.text.code_page):
+        if len(words) < 2:
             raise InputError(at(path, line, "a row is a number and a node's ID"))
-        nodes[words[0]] = _node(words[1], network, path, line)
+        nodes[words[0]] = _node(" ".join(words[1:]), network, path, line)
     return nodes
 
 
 def _read_wst(path: Path, nodes: Mapping[str, int]) -> _Imported:
     imported = _Imported([], {}, None)
-    for position, (line, words) in enumerate(_words(path)):
+    for position, (line, words) in enumerate(_words(path, None)):
         if position < 2 and len(words) < 4:  # the count and the delay, which are not to be trusted
             continue
         if len(words) != 4:
             raise InputError(at(path, line, "a row is four numbers: event, node, time and impact"))
         if words[1] == "-1":
-            imported.missed[words[0]] = _amount(words[3], path, line)
+            imported.missed[words[0]] = _amount(words[3], set(), path, line)
         elif words[1] in nodes:
-            imported.detections.append((words[0], nodes[words[1]], _amount(words[3], path, line)))
+            imported.detections.append((words[0], nodes[words[1]], _amount(words[3], set(), path, line)))
         else:
             raise InputError(at(path, line, f"node {words[1]} is not in the nodemap"))
     return imported
@@ -101,26 +104,40 @@ def _read_wst(path: Path, nodes: Mapping[str, int]) -> _Imported:
 
 def _read_chama(path: Path, scenarios: Path, network: Network) -> _Imported:
     missed, weights = {}, {}
-    for line, row in _records(scenarios, ("scenario", "undetected impact")):
-        missed[row["scenario"]] = _amount(row["undetected impact"], scenarios, line)
-        if "probability" in row:
-            weights[row["scenario"]] = _amount(row["probability"], scenarios, line)
+    for _, row, amounts in _table(scenarios, network, ("scenario", "undetected impact")):
+        missed[row["scenario"]] = amounts["undetected impact"]
+        if "probability" in amounts:
+            weights[row["scenario"]] = amounts["probability"]
     detections = [
-        (row["scenario"], _node(row["sensor"], network, path, line), _amount(row["impact"], path, line))
-        for line, row in _records(path, ("scenario", "sensor", "impact"))
+        (row["scenario"], _node(row["sensor"], network, path, line), amounts["impact"])
+        for line, row, amounts in _table(path, network, ("scenario", "sensor", "impact"))
     ]
     return _Imported(detections, missed, weights or None)
 
 
-def _words(path: Path) -> Iterator[tuple[int, list[str]]]:
-    for line, text in enumerate(io.StringIO(read_text(path), newline=None), 1):
-        if words := text.split():
+def _table(
+    path: Path, network: Network, needed: tuple[str, ...]
+) -> Iterator[tuple[int, dict[str, str], dict[str, float]]]:
+    """Each row's line, its cells and its numbers, which are read by the same rules as in any other table."""
+    text = read_text(path, code_page=network.text.code_page)
+    delimiter = max(",;\t", key=text[:2000].count) if ";" not in text[:2000] else ";"
+    numeric = (needed[-1], "probability")
+    cells = {row[key] for _, row in _records(path, text, delimiter, needed) for key in numeric if key in row}
+    marks = decimal_marks(cells, delimiter)
+    for line, row in _records(path, text, delimiter, needed):
+        yield line, row, {key: _amount(row[key], marks, path, line) for key in numeric if key in row}
+
+
+def _words(path: Path, code_page: str | None) -> Iterator[tuple[int, list[str]]]:
+    for line, text in enumerate(io.StringIO(read_text(path, code_page=code_page), newline=None), 1):
+        if words := re.findall(r"[^ \t\n]+", text):
             yield line, words
 
 
-def _records(path: Path, needed: tuple[str, ...]) -> Iterator[tuple[int, dict[str, str]]]:
-    text, header = read_text(path), None
-    delimiter = max(",;\t", key=text[:2000].count) if ";" not in text[:2000] else ";"
+def _records(
+    path: Path, text: str, delimiter: str, needed: tuple[str, ...]
+) -> Iterator[tuple[int, dict[str, str]]]:
+    header = None
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter)
     try:
         for cells in ([cell.strip() for cell in row] for row in reader if any(row)):
@@ -148,10 +165,12 @@ def _node(name: str, network: Network, path: Path, line: int) -> int:
         raise InputError(at(path, line, str(error))) from None
 
 
-def _amount(text: str, path: Path, line: int) -> float:
+def _amount(text: str, marks: set[str], path: Path, line: int) -> float:
     try:
-        if 0 <= (value := float(text.replace(",", "."))) < math.inf:
+        number = with_point(text, marks)
+    except ValueError as error:
+        raise InputError(at(path, line, str(error))) from None
+    with suppress(ValueError):
+        if 0 <= (value := float(number)) < math.inf:
             return value
-    except ValueError:
-        pass
     raise InputError(at(path, line, f"'{text}' is not a number of 0 or more"))

@@ -114,5 +114,6 @@ class Placement:
                 f"No {what} can give {wanted}." if certain else f"No {what} was found that gives {wanted}."
             )
             raise InfeasibleError(
-                f"{verdict} The nearest found has {reached}, with {len(nearest.layout):,} sensors."
+                f"{verdict} The nearest found has {reached}, with {len(nearest.layout):,} sensors.\n"
+                "What would mend it: require no more than that, or allow more sensors or more sites for them."
             )

@@ -136,7 +136,8 @@ def search_gravity(
         if ranked and index % 2:
             elite = ranked[int(min(len(ranked), 8) * rng.random() ** 2)][1]
             return attempts, Brief(elite.design, False, to_beat, thoroughness), rng, deadline
-        start = first_best if index == 1 or index % 16 == 14 else None  # some networks are far from a tree
+        # Some networks are far from a tree, and most that exist already.
+        start = first_best if index == 1 or (index + 2) % (4 if choices.reinforces else 16) == 0 else None
         return attempts, Brief(start, True, to_beat, thoroughness), rng, deadline
 
     last_gain = 0

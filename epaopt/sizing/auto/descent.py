@@ -7,11 +7,9 @@ settles the result in EPANET. At a local optimum, part of the best design is sha
 import numpy as np
 
 from epaopt.arrays import Floats, Ints
-from epaopt.search.effort import Effort
-from epaopt.search.run import Findings
 from epaopt.sizing.auto.combining import combine
 from epaopt.sizing.auto.effects import measure, settle
-from epaopt.sizing.evaluator import Evaluator
+from epaopt.sizing.auto.trials import Trials
 from epaopt.sizing.starts import first_designs
 from epaopt.sizing.study import Study
 
@@ -32,51 +30,35 @@ def violation_price(study: Study) -> float:
 
 
 class Descent:
-    def __init__(
-        self, study: Study, evaluator: Evaluator, findings: Findings, effort: Effort, rng: np.random.Generator
-    ) -> None:
-        self._study, self._choices, self._evaluator = study, study.choices, evaluator
-        self._findings, self._effort, self._rng = findings, effort, rng
-        self._per_step = decisions_per_step(study)
-        self._price = violation_price(study)
+    def __init__(self, trials: Trials, rng: np.random.Generator) -> None:
+        self._trials, self._rng = trials, rng
+        self._study, self._choices, self._evaluator = trials.study, trials.study.choices, trials.evaluator
+        self._findings, self._effort = trials.findings, trials.effort
+        self._per_step = decisions_per_step(trials.study)
+        self._price = violation_price(trials.study)
 
-    def run(self) -> None:
+    def run(self, lead: Ints | None = None) -> None:
+        """`lead` is a design that is nearly right."""
         for design in first_designs(self._study, self._evaluator):
-            self._try(design)
+            self._trials.score(design)
+        if lead is not None:
+            self._descend(lead)
         if self._per_step < len(self._choices) and self._findings.violation == 0:
             self._thin()
-        self._descend(self._best)
+        self._descend(self._trials.best)
         stalled = 0
         while (
-            stalled < _PATIENCE * self._effort.persistence and self._findings.value > self._least_conceivable
+            stalled < _PATIENCE * self._effort.persistence and self._findings.value > self._choices.least_cost
         ):
-            before = self._best
+            before = self._trials.best
             self._descend(self._shaken(before))
-            stalled = stalled + 1 if self._best is before else 0
-
-    @property
-    def _best(self) -> Ints:
-        assert self._findings.best is not None
-        return self._findings.best
-
-    @property
-    def _least_conceivable(self) -> float:
-        return float(self._choices.costs.min(axis=1).sum()) * (1 + 1e-12)
-
-    def _try(self, design: Ints, violation: float | None = None) -> tuple[float, float]:
-        if violation is None:
-            violation = float(self._evaluator.violations(design[None])[0])
-        cost = float(self._choices.cost(design))
-        self._findings.evaluations = self._evaluator.evaluations
-        self._findings.offer(design, cost, violation)
-        self._effort.check(self._evaluator.evaluations)
-        return violation, cost
+            stalled = stalled + 1 if self._trials.best is before else 0
 
     def _descend(self, design: Ints) -> None:
         choices, rng = self._choices, self._rng
-        score, most, failures = self._try(design), 8, 0
+        score, most, failures = self._trials.score(design), 8, 0
         everything = np.ones(len(choices), dtype=bool)
-        while failures < 1 + min(len(choices) // self._per_step, 10) + (design is self._best):
+        while failures < 1 + min(len(choices) // self._per_step, 10) + (design is self._trials.best):
             steps = _STEPS[rng.integers(len(_STEPS))]
             effects = measure(choices, self._evaluator, design, self._to_measure(design, score[0] > 0), steps)
             failures += 1
@@ -89,7 +71,7 @@ class Descent:
             ):
                 proposed = combine(effects, self._price, everything, allowed, self._effort.deadline, exactly)
                 settled, violation = settle(choices, self._evaluator, effects, proposed, self._price)
-                new_score = self._try(settled, violation)
+                new_score = self._trials.score(settled, violation)
                 if new_score < (score[0] * 0.99, score[1]) or (not violation and new_score < score):
                     design, score, failures = settled, new_score, 0
                     most = int(np.clip(allowed, 4, self._per_step))
@@ -122,12 +104,14 @@ class Descent:
         batch = len(self._choices) // 2
         stuck = np.zeros(len(self._choices), dtype=bool)
         for _ in range(100):
-            design = self._best
+            design = self._trials.best
             saving, power = self._narrowing(design)
             order = np.flatnonzero((saving > 0) & ~stuck)
             order = order[np.argsort(power[order] / saving[order], kind="stable")]
             batch = min(2 * batch, len(order))
-            while batch and self._try(design - np.isin(np.arange(len(design)), order[:batch]))[0] > 0:
+            while (
+                batch and self._trials.score(design - np.isin(np.arange(len(design)), order[:batch]))[0] > 0
+            ):
                 stuck[order[0]] = batch == 1
                 batch //= 3
             if not len(order) or stuck.sum() > 5:

@@ -13,10 +13,11 @@ from epaopt.search.stopping import Deadline
 from epaopt.sizing.auto.tree_sizing import Graph, Tree, best_options, regraft, resize
 from epaopt.sizing.choices import Choices
 from epaopt.sizing.gravity.headloss import VELOCITY_PER_FLOW
-from epaopt.sizing.gravity.model import Model
+from epaopt.sizing.gravity.model import HEADS, LOSSES, VELOCITIES, Model
 
 _MOST_CELLS = 4_000_000  # nodes times levels
 _LEVELS = 1000
+_DEEPEST = 1e5  # feet; a lower bound on head only says that the junction must be joined
 _MOVES_PER_LOOP = 250
 _MOST_MOVES = 20_000
 
@@ -32,16 +33,16 @@ class Trees:
         nodes, pipes = len(demand), len(skeleton.link)
 
         def tightest(kind: int, size: int, sign: int) -> Floats:
-            span = slice(starts[kind], starts[kind + 1])
+            span = np.arange(starts[kind], starts[kind + 1])
+            facing = span[np.sign(rows.gain[span]) == sign]
             bounds = np.full(size, -np.inf)
-            facing = np.sign(rows.gain[span]) == sign
-            np.maximum.at(bounds, rows.at[span][facing], sign * rows.bound[span][facing])
+            np.maximum.at(bounds, rows.at[facing], sign * rows.bound[snapshot, facing - starts[HEADS]])
             return bounds if sign > 0 else -bounds
 
         sources = skeleton.hubs[skeleton.unknown_heads :]
         source_head = model.snapshots.source_head[snapshot, skeleton.unknown_heads :]
-        lowest, top = tightest(0, nodes, 1), source_head.max()
-        bottom = min(lowest[np.isfinite(lowest)].min(initial=top - 1), source_head.min())
+        lowest, top = tightest(HEADS, nodes, 1), source_head.max()
+        bottom = min(lowest[lowest > top - _DEEPEST].min(initial=top - 1), source_head.min())
         self.levels = max(50, min(_LEVELS, _MOST_CELLS // nodes))
         step = (top - bottom) / (self.levels - 1)
         source_level = np.full(nodes, -1)
@@ -62,11 +63,11 @@ class Trees:
             np.ascontiguousarray(coefficients.transpose(0, 2, 1)),
             costs - costs.min(axis=1, keepdims=True),
             np.where(decision >= 0, choices.counts[decision], 1),
-            tightest(1, pipes, -1),
-            tightest(2, pipes, -1),
+            tightest(VELOCITIES, pipes, -1),
+            tightest(LOSSES, pipes, -1),
             demand,
             np.clip((lowest - bottom) / step, -1, self.levels),
-            np.clip((tightest(0, nodes, -1) - bottom) / step, -1, self.levels),
+            np.clip((tightest(HEADS, nodes, -1) - bottom) / step, -1, self.levels),
             source_level,
             float(step),
             float(costs.max(axis=1).sum() + 1) / self.levels,
@@ -79,7 +80,7 @@ class Trees:
         work = np.zeros((2, self.levels), dtype=np.float32)
         tree = Tree(self._shortest_paths(rng), np.zeros(nodes), tables, np.zeros(nodes, dtype=np.int64), work)
         best_feed, best_cost = tree.feed.copy(), np.array([resize(graph, tree, np.arange(nodes))])
-        loops = len(graph.ends) - int((graph.source_level < 0).sum())
+        loops = max(len(graph.ends) - int((graph.source_level < 0).sum()), 0)
         moves = int(min(_MOVES_PER_LOOP * loops, _MOST_MOVES) * thoroughness)
         heat = 0.1 / max(loops, 5)  # as a share of the cost, which each of many loops moves less
         for cooling in np.array_split(np.geomspace(heat, heat / 30, moves), moves // _MOVES_PER_LOOP or 1):

@@ -7,12 +7,12 @@ import numpy as np
 from epaopt.arrays import Floats, Ints
 from epaopt.compiling import kernel, lean
 from epaopt.sizing import resilience
+from epaopt.sizing.case import Case
 from epaopt.sizing.choices import Choices
 from epaopt.sizing.evaluator import Evaluator
 from epaopt.sizing.gravity.headloss import VELOCITY_PER_FLOW
 from epaopt.sizing.gravity.model import Model, build_layouts, feet_per_length
 from epaopt.sizing.gravity.solver import FLOW, State, choose, choose_all, new_state, restore, save, solve
-from epaopt.sizing.limits import Case
 
 
 class Gauge(NamedTuple):

@@ -7,15 +7,21 @@ import numpy as np
 
 from epaopt.arrays import Bools, Floats, Ints
 from epaopt.errors import InputError, at
-from epaopt.network.codes import Link, LinkKind, Node
-from epaopt.network.hydraulics import Balance, record
+from epaopt.limits.full_demand import FullDemand, FullDemandPressure
+from epaopt.network.codes import LinkKind, Node
+from epaopt.network.hydraulics import Balance, Pipes
 from epaopt.network.model import Network
 from epaopt.network.units import FOOT
+from epaopt.network.zones import Zones, find_zones
 from epaopt.sizing import resilience
+from epaopt.sizing.case import COMPILED_READINGS, Case
 from epaopt.sizing.choices import Choices
 from epaopt.sizing.gravity import elimination, headloss
 from epaopt.sizing.gravity.skeleton import Skeleton, known_flows, reduce
-from epaopt.sizing.limits import Case, Check
+from epaopt.sizing.simulation import Simulation
+
+HEADS, INFLOWS, VELOCITIES, LOSSES, END = range(5)
+_PRESSURE, _DEFICIT, _INFLOW, _VELOCITY, _LOSS = range(len(COMPILED_READINGS))
 
 
 class Snapshots(NamedTuple):
@@ -30,11 +36,11 @@ class Snapshots(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """The rows of the limits, in feet. Those of each case are heads, then velocities, then head losses."""
+    """The rows of the limits, in feet. Each case has heads, inflows to sources, velocities and losses."""
 
-    starts: Ints  # by case: where its heads, velocities and losses start, and where they end
-    at: Ints  # a node or a position
-    bound: Floats
+    starts: Ints  # by case: where its HEADS, INFLOWS, VELOCITIES and LOSSES start, and their END
+    at: Ints  # a node, a hub or a position
+    bound: Floats  # by snapshot, and by row from the start of its case
     gain: Floats
 
 
@@ -53,10 +59,11 @@ class Model(NamedTuple):
     snapshots: Snapshots
     rows: Rows
     options: Options
+    zones: Zones  # with positions for gates
 
 
-def is_gravity_fed(network: Network) -> bool:
-    """Whether the compiled solver models all of this network."""
+def is_gravity_fed(network: Network, cases: list[Case]) -> bool:
+    """Whether the compiled solver models all of this network and its limits."""
     tank_may_shut = (network.initial_level <= network.min_level + 1e-3) | (
         network.initial_level >= network.max_level - 1e-3
     )
@@ -64,7 +71,15 @@ def is_gravity_fed(network: Network) -> bool:
         (network.link_kind == LinkKind.PIPE).all()
         and not (network.has_controls or network.has_leakage or network.has_emitter.any())
         and not (len(network.tanks) and (network.duration or tank_may_shut.any()))
+        and all((case.group < len(COMPILED_READINGS)).all() for case in cases)
+        and (not network.pressure_driven or all(map(_gives_full_demand, cases)))
     )
+
+
+def _gives_full_demand(case: Case) -> bool:
+    """If so, a feasible design behaves as if demand did not depend on pressure."""
+    rows = case.of_kind(FullDemandPressure, FullDemand)
+    return bool(rows.any() and np.isnan(case.rows.waived_value[rows]).all())
 
 
 def build_model(choices: Choices, cases: list[Case]) -> Model:
@@ -80,13 +95,16 @@ def build_model(choices: Choices, cases: list[Case]) -> Model:
         np.cumsum([0, *map(len, choices.links)]),
         position_of[np.concatenate(choices.links)],
     )
+    snapshots, times = _snapshots(choices, cases, skeleton)
+    zones = find_zones(network, choices.may_close | snapshots.closed[:, position_of].any(axis=0))
     return Model(
         int(network.formula),
         skeleton,
         elimination.plan(skeleton.chain_ends, skeleton.unknown_heads),
-        _snapshots(choices, cases, skeleton),
-        _rows(network, cases, position_of),
+        snapshots,
+        _rows(network, cases, skeleton, times),
         options,
+        zones._replace(gate=position_of[zones.gate]),
     )
 
 
@@ -103,47 +121,59 @@ def feet_per_length(network: Network) -> float:
     return network.units.metres_per_length / FOOT
 
 
-def _snapshots(choices: Choices, cases: list[Case], skeleton: Skeleton) -> Snapshots:
+def _snapshots(choices: Choices, cases: list[Case], skeleton: Skeleton) -> tuple[Snapshots, list[Ints]]:
+    """Also, for each case, a time at which each of its snapshots occurs."""
     network = choices.network
-    rows = []
+    rows, times = [], []
     for index, case in enumerate(cases):
         closed = ~network.is_open & ~choices.may_close
         closed[case.conditions.closed_links(network)] = True
-        for demand, head in _loads(network, case):
-            hub_head = np.where(network.is_junction, head[~network.is_junction].max(), head)[skeleton.hubs]
+        loads, when = _loads(choices, case)
+        times.append(when)
+        for load in loads:
+            demand, top = load * network.is_junction, load[~network.is_junction].max()
+            hub_head = np.where(network.is_junction, top, load)[skeleton.hubs]
             rows.append((index, demand, hub_head, *known_flows(skeleton, demand), closed[skeleton.link]))
-    return Snapshots(*(np.array(column) for column in zip(*rows, strict=True)))
+    return Snapshots(*(np.array(column) for column in zip(*rows, strict=True))), times
 
 
-def _loads(network: Network, case: Case) -> list[tuple[Floats, Floats]]:
-    """The full demands and the heads of the sources at each distinct step, as EPANET works them out."""
+def _loads(choices: Choices, case: Case) -> tuple[Floats, Ints]:
+    """Each distinct step's full demands and heads of sources, as EPANET works them out, and its time."""
+    network = choices.network
     nodes = np.arange(len(network.node_ids))
-    with case.conditions.open(network) as project:
-        project.call("EN_setdemandmodel", 0, *map(c_double, (0.0, 0.1, 0.5)))
-        for link in range(len(network.link_ids)):  # the file's own may be too narrow to solve
-            project.set_value(Link.DIAMETER, link, 1 / network.units.metres_per_diameter)
-        series, (demand, head) = record(project, [(Node.DEMAND, nodes), (Node.HEAD, nodes)])
+    simulation = Simulation(network, case.conditions, choices.may_close)
+    simulation.project.call("EN_setdemandmodel", 0, *map(c_double, (0.0, 0.1, 0.5)))
+    wide = np.full(len(network.link_ids), 1 / network.units.metres_per_diameter)
+    simulation.refit(Pipes(wide, network.roughness))  # the file's own may be too narrow to solve
+    series, (demand, head) = simulation.record([(Node.DEMAND, nodes), (Node.HEAD, nodes)])
     if series.worst is Balance.FAILED:
         raise InputError(at(network.path, None, "EPANET cannot solve this network, even with wide pipes"))
     loads = np.where(
         network.is_junction, demand / network.units.flow_per_cfs, head * feet_per_length(network)
     )
-    return [(load * network.is_junction, load) for load in np.unique(loads, axis=0)]
+    distinct, steps = np.unique(loads, axis=0, return_index=True)
+    return distinct, series.times[steps]
 
 
-def _rows(network: Network, cases: list[Case], position_of: Ints) -> Rows:
-    feet = feet_per_length(network)
-    starts, columns, offset = [], [], 0
-    for case in cases:
-        on_nodes = ~case.on_links
-        per_foot = np.where(on_nodes, network.units.pressure_per_head, 1.0) / feet
-        place, bound, gain = case.element.copy(), case.bound / per_foot, case.gain * per_foot
-        place[~on_nodes] = position_of[place[~on_nodes]]
-        bound[on_nodes] += network.elevation[place[on_nodes]] * feet
-        gain[case.check == Check.FULL_DEMAND] = 0  # implied by the pressure for full demand
-        starts.append(
-            offset + np.searchsorted(case.check, [0, Check.MIN_VELOCITY, Check.MAX_HEADLOSS, len(Check)])
-        )
-        columns.append([np.append(column, 0) for column in (place, bound, gain)])  # the solver's balance
+def _rows(network: Network, cases: list[Case], skeleton: Skeleton, times: list[Ints]) -> Rows:
+    feet, units = feet_per_length(network), network.units
+    per_foot = np.array([units.pressure_per_head / feet, 1.0, units.flow_per_cfs, 1 / feet, 1 / feet])
+    hub_of = np.zeros(len(network.node_ids), dtype=np.int64)
+    hub_of[skeleton.hubs] = np.arange(len(skeleton.hubs))
+    starts, places, gains, bounds, offset = [], [], [], [], 0
+    for case, when in zip(cases, times, strict=True):
+        group, place = case.group, case.rows.element.copy()
+        bound = np.zeros((len(when), max(map(len, cases))))
+        bound[:, : len(case)] = case.bounds_at(when) / per_foot[group]
+        bound[:, np.flatnonzero(group == _PRESSURE)] += network.elevation[place[group == _PRESSURE]] * feet
+        place[group == _INFLOW] = hub_of[place[group == _INFLOW]]
+        place[case.on_links] = np.argsort(skeleton.link)[place[case.on_links]]
+        gain = (
+            case.rows.gain * per_foot[group] * (group != _DEFICIT)
+        )  # the pressure for full demand implies it
+        starts.append(offset + np.searchsorted(group, [_PRESSURE, _INFLOW, _VELOCITY, _LOSS, _LOSS + 1]))
+        places.append(np.append(place, 0))  # and one row for the solver's balance
+        gains.append(np.append(gain, 0))
+        bounds.append(bound)
         offset += len(case) + 1
-    return Rows(np.array(starts), *(np.concatenate(column) for column in zip(*columns, strict=True)))
+    return Rows(np.array(starts), np.concatenate(places), np.vstack(bounds), np.concatenate(gains))

@@ -26,11 +26,15 @@ class Skeleton(NamedTuple):
 
 def reduce(network: Network) -> Skeleton:
     at_node: list[dict[int, int]] = [{} for _ in network.node_ids]  # link -> the node at its other end
+    idle = []  # on islands; they count as branches that carry nothing
     for link, (start, end) in enumerate(network.ends.tolist()):
-        at_node[start][link], at_node[end][link] = end, start
+        if network.on_island[start]:
+            idle.append((link, start, end))
+        else:
+            at_node[start][link], at_node[end][link] = end, start
     is_junction = network.is_junction
 
-    branches = []
+    branches = idle
     leaves = [node for node, links in enumerate(at_node) if len(links) == 1 and is_junction[node]]
     while leaves:
         leaf = leaves.pop()

@@ -6,6 +6,7 @@ import numpy as np
 
 from epaopt.arrays import Bools, Floats, Ints
 from epaopt.compiling import inlined, lean
+from epaopt.network.zones import NO_WATER, Zones, join
 from epaopt.sizing.evaluator import FAILED_MARGIN, NO_LIMIT, shortfall
 from epaopt.sizing.gravity import elimination
 from epaopt.sizing.gravity.headloss import (
@@ -15,7 +16,7 @@ from epaopt.sizing.gravity.headloss import (
     VELOCITY_PER_FLOW,
     loss_and_slope,
 )
-from epaopt.sizing.gravity.model import Model
+from epaopt.sizing.gravity.model import END, HEADS, INFLOWS, LOSSES, VELOCITIES, Model
 
 FLOW, LOSS, SLOPE = range(3)
 _TOLERANCE = 2e-4  # feet; a cautious estimate of the error in all heads together
@@ -42,6 +43,7 @@ class State(NamedTuple):
     chain_work: Floats
     hub_work: Floats
     conductance: Floats
+    zones: Zones
 
 
 def new_state(model: Model) -> State:
@@ -67,6 +69,7 @@ def new_state(model: Model) -> State:
         np.zeros((2, len(skeleton.chain_ends))),
         np.zeros((2, len(skeleton.hubs))),
         np.zeros(len(model.plan.neighbour)),
+        model.zones._replace(is_open=model.zones.is_open.copy(), root=model.zones.root.copy()),
     )
     for snapshot in range(count):
         _start_cold(model, state, snapshot)
@@ -111,6 +114,8 @@ def solve(model: Model, state: State) -> float:
                 break
         state.now.stale[snapshot] = False
         _pass_heads(model, state, snapshot)
+        if len(state.zones.root) > 1:
+            _mark_cut_off(model, state, snapshot)
         _measure(model, state, snapshot)
     total = 0.0
     for row in range(len(state.margins)):
@@ -256,20 +261,48 @@ def _pass_heads(model: Model, state: State, snapshot: int) -> None:
             head[np.uint64(skeleton.downstream[position])] = level
 
 
+@lean
+def _mark_cut_off(model: Model, state: State, snapshot: int) -> None:
+    """A junction that no open pipe joins to a source has no head, as in a run of EPANET."""
+    zones = state.zones
+    for gate in range(len(zones.gate)):
+        zones.is_open[gate] = state.coefficients[snapshot, VELOCITY_PER_FLOW, zones.gate[gate]] > 0
+    if join(zones):
+        for node in range(len(zones.of_node)):
+            if zones.root[zones.of_node[node]]:
+                state.head[snapshot, node] = NO_WATER if model.snapshots.demand[snapshot, node] else np.nan
+
+
+@inlined
+def _inflow(model: Model, state: State, snapshot: int, hub: int) -> float:
+    """The flow into a source."""
+    skeleton, total = model.skeleton, -model.snapshots.hub_demand[snapshot, hub]
+    for chain in range(len(skeleton.chain_ends)):
+        direction = int(skeleton.chain_ends[chain, 1] == hub) - int(skeleton.chain_ends[chain, 0] == hub)
+        total += direction * state.now.pipes[snapshot, FLOW, skeleton.chain_start[chain]]
+    return float(total)
+
+
 @inlined
 def _measure(model: Model, state: State, snapshot: int) -> None:
     rows, pipes, case = model.rows, state.now.pipes[snapshot], model.snapshots.case[snapshot]
-    starts, margins = rows.starts[case], state.margins
+    starts, margins, head = rows.starts[case], state.margins, state.head[snapshot]
+    first, bound = np.uint64(starts[HEADS]), rows.bound[snapshot]
     if snapshot == 0 or model.snapshots.case[snapshot - 1] != case:
-        for row in range(np.uint64(starts[0]), np.uint64(starts[3])):
+        for row in range(first, np.uint64(starts[END])):
             margins[row] = NO_LIMIT
-        margins[starts[3]] = 0.0  # the solver's balance
-    for row in range(np.uint64(starts[0]), np.uint64(starts[1])):
-        head = state.head[snapshot, np.uint64(rows.at[row])]
-        margins[row] = min(margins[row], (head - rows.bound[row]) * rows.gain[row])
-    for row in range(starts[1], starts[3]):
-        position = rows.at[row]
+        margins[starts[END]] = 0.0  # the solver's balance
+    for row in range(first, np.uint64(starts[INFLOWS])):
+        margin = (head[np.uint64(rows.at[row])] - bound[row - first]) * rows.gain[row]
+        margins[row] = margin if margin < margins[row] else margins[row]  # NaN changes nothing
+    for row in range(np.uint64(starts[INFLOWS]), np.uint64(starts[VELOCITIES])):
+        reading = _inflow(model, state, snapshot, rows.at[row])
+        margins[row] = min(margins[row], (reading - bound[row - first]) * rows.gain[row])
+    for row in range(np.uint64(starts[VELOCITIES]), np.uint64(starts[END])):
+        position = np.uint64(rows.at[row])
         per_flow = state.coefficients[snapshot, VELOCITY_PER_FLOW, position]
-        if per_flow > 0:  # NaN if the pipe is closed
-            reading = abs(pipes[FLOW, position] * per_flow if row < starts[2] else pipes[LOSS, position])
-            margins[row] = min(margins[row], (reading - rows.bound[row]) * rows.gain[row])
+        # Each is NaN if the pipe is closed or cut off.
+        if per_flow > 0 and head[np.uint64(model.skeleton.upstream[position])] > NO_WATER:
+            is_velocity = row < np.uint64(starts[LOSSES])
+            reading = abs(pipes[FLOW, position] * per_flow if is_velocity else pipes[LOSS, position])
+            margins[row] = min(margins[row], (reading - bound[row - first]) * rows.gain[row])

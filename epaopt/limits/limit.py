@@ -1,0 +1,124 @@
+"""What all kinds of limit have in common.
+
+A limit bounds one of EPANET's readings at some nodes or links. The margin at each is
+(reading - bound) * side / serious. It is negative where the limit is broken, and at -1 the shortfall is
+a serious one, so that limits of unlike kinds can be added up.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from epaopt.arrays import Bools, Floats, Ints
+from epaopt.network.codes import Link, Node
+from epaopt.network.model import Network
+from epaopt.network.units import Quantity, short
+
+AT_LEAST, AT_MOST = 1, -1
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One load case, as the limits see it."""
+
+    network: Network
+    stated: dict[str, Floats]  # by key, the sidecar's value at each node or link; NaN where it gives none
+    draws_water: Bools
+    gives_water: Bools
+    may_be_cut_off: Bools
+    is_base: bool
+    is_snapshot: bool
+    has_file: bool  # there is a design in the file to compare with
+    needs_full_demand: bool
+
+
+class Limit:
+    """The docstring of a limit that is a key is its help in the sidecar's schema."""
+
+    name: ClassVar[str]  # in result.json, and in the sidecar if it is a key
+    is_key: ClassVar[bool] = False
+    safeguard: ClassVar[str] = ""  # the rule in a few words, if `safeguards: false` lifts it
+    reads: ClassVar[Node | Link]
+    side: ClassVar[int]
+    quantity: ClassVar[Quantity]
+    serious: ClassVar[tuple[float, str]]  # a shortfall, with its unit
+    noise: ClassVar[tuple[float, str]]  # what two runs of much the same network may differ by
+    words: ClassVar[str]  # "Node 7 has ... 30 m"
+    bound_name: ClassVar[str] = ""  # by default, minimum or maximum
+    can_be_negative: ClassVar[bool] = True
+    can_be_zero: ClassVar[bool] = True
+    is_gradual: ClassVar[bool] = True  # it can be nearly broken, and so can be said to bind
+    wider_pipes_help: ClassVar[bool] = True
+    only_at_the_end: ClassVar[bool] = False
+
+    @property
+    def on_links(self) -> bool:
+        return isinstance(self.reads, Link)
+
+    @property
+    def lifted(self) -> float:
+        """A bound that no reading breaks."""
+        return -self.side * np.inf
+
+    def bounds(self, setting: Setting) -> Floats:
+        """By node or link, the bound on the reading; NaN where there is none."""
+        network = setting.network
+        return np.where(
+            network.is_pipe if self.on_links else network.is_junction, setting.stated[self.name], np.nan
+        )
+
+    def beside_file(self, network: Network, bounds: Floats, in_file: Floats) -> Floats:
+        """A safeguard's bounds, given what the file's design reads. Both have a row for each step."""
+        return bounds
+
+    def no_worse(self, network: Network, bounds: Floats, in_file: Floats) -> Floats:
+        """The bounds, but the file's own reading at each place and step where that breaks them."""
+        noise = self.in_units(network, self.noise)
+        return np.where((in_file - bounds) * self.side < 0, in_file - self.side * noise, bounds)
+
+    def gain(self, network: Network, elements: Ints, bounds: Floats) -> Floats | float:
+        """The margin that one unit of the reading makes."""
+        return self.side / self.in_units(network, self.serious)
+
+    def in_units(self, network: Network, amount: tuple[float, str]) -> float:
+        return network.units.of(*amount, self.quantity)
+
+    def shown(self, network: Network, element: int, reading: float) -> float:
+        """A reading or a bound as the user knows it."""
+        return reading
+
+    def noun(self, network: Network, element: int) -> str:
+        return "Pipe" if self.on_links else "Node"
+
+    def place(self, network: Network, element: int) -> str:
+        names = network.link_ids if self.on_links else network.node_ids
+        return f"{self.noun(network, element)} {names[element]}"
+
+    def describe(
+        self, network: Network, element: int, value: float, bound: float, bound_name: str = ""
+    ) -> str:
+        """A shown value beside its bound, as a sentence with no full stop."""
+        unit, side = network.units.name(self.quantity), "above" if value > bound else "below"
+        bound_name = bound_name or self.bound_name or ("minimum" if self.side == AT_LEAST else "maximum")
+        return (
+            f"{self.place(network, element)} has {self.words} {short(value)} {unit}, "
+            f"{short(abs(value - bound), 3)} {unit} {side} the {bound_name} ({short(bound)} {unit})"
+        )
+
+    def remedy(self, network: Network, value: float) -> str:
+        """The change to the sidecar that would let this shown value pass."""
+        if self.safeguard:
+            return "write `safeguards: false`, if you can accept what they guard against"
+        step = 10 ** (np.floor(np.log10(abs(value) or 1)) - 2)
+        passing = short(self.side * np.floor(self.side * value / step) * step)
+        verb = "lower" if self.side == AT_LEAST else "raise"
+        return f"{verb} {self.name} to {passing} {network.units.name(self.quantity)}"
+
+
+class PressureLimit(Limit):
+    reads = Node.PRESSURE
+    quantity = Quantity.PRESSURE
+    serious = 10, "m"
+    noise = 0.5e-3, "m"
+    words = "a pressure of"

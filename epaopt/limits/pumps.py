@@ -1,0 +1,60 @@
+"""Pumps and valves that cannot do their job, which EPANET warns of. The reading is the link's state."""
+
+import numpy as np
+
+from epaopt.arrays import Floats, Ints
+from epaopt.limits.limit import AT_LEAST, AT_MOST, Limit, Setting
+from epaopt.network.codes import Link, LinkKind, State
+from epaopt.network.model import Network
+
+_TROUBLES = {
+    State.STALLED: "stalls, since it cannot deliver the head",
+    State.PAST_ITS_CURVE: "runs past the end of its curve",
+    State.SHORT_OF_FLOW: "cannot deliver its flow",
+    State.SHORT_OF_PRESSURE: "cannot deliver its pressure",
+}
+
+
+class StateLimit(Limit):
+    reads = Link.STATE
+    is_gradual = False
+
+    def no_worse(self, network: Network, bounds: Floats, in_file: Floats) -> Floats:
+        return np.where((in_file - bounds) * self.side < 0, self.lifted, bounds)
+
+    def gain(self, network: Network, elements: Ints, bounds: Floats) -> float:
+        return 0.2 * self.side  # so that trouble counts about as much as a metre of pressure
+
+    def noun(self, network: Network, element: int) -> str:
+        return "Pump" if network.link_kind[element] == LinkKind.PUMP else "Valve"
+
+    def describe(
+        self, network: Network, element: int, value: float, bound: float, bound_name: str = ""
+    ) -> str:
+        return f"{self.place(network, element)} {_TROUBLES[State(int(value))]}, which a safeguard forbids"
+
+
+class PumpStall(StateLimit):
+    name = "pump_stall"
+    safeguard = "no pump stalls where the file's does not"
+    side = AT_LEAST
+
+    def bounds(self, setting: Setting) -> Floats:
+        return np.where(setting.network.link_kind == LinkKind.PUMP, State.STALLED + 0.5, np.nan)
+
+    def beside_file(self, network: Network, bounds: Floats, in_file: Floats) -> Floats:
+        return self.no_worse(network, bounds, in_file)
+
+
+class PumpOrValveWarning(StateLimit):
+    name = "pump_or_valve_warning"
+    safeguard = "no pump or valve raises a new EPANET warning"
+    side = AT_MOST
+    wider_pipes_help = False
+
+    def bounds(self, setting: Setting) -> Floats:
+        return np.where(setting.network.is_pipe, np.nan, State.ACTIVE + 0.5)
+
+    def beside_file(self, network: Network, bounds: Floats, in_file: Floats) -> Floats:
+        """A flow valve that stands wide open for part of the day is no fault, whenever that is."""
+        return np.broadcast_to(self.no_worse(network, bounds, in_file).max(axis=0), bounds.shape)

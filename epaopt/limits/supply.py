@@ -1,0 +1,42 @@
+"""What holds at a junction that has no minimum pressure: it stays joined to a source, and out of vacuum."""
+
+import numpy as np
+
+from epaopt.arrays import Bools, Floats
+from epaopt.limits.limit import AT_LEAST, PressureLimit, Setting
+from epaopt.network.model import Network
+from epaopt.network.zones import NO_WATER
+
+
+def _has_no_minimum(setting: Setting) -> Bools:
+    return setting.network.is_junction & np.isnan(setting.stated["min_pressure"])
+
+
+class Supply(PressureLimit):
+    """A junction that goes without water reads NO_WATER, which breaks any minimum, however low."""
+
+    name = "supply"
+    side = AT_LEAST
+    is_gradual = False
+
+    def bounds(self, setting: Setting) -> Floats:
+        at_risk = setting.may_be_cut_off & (setting.draws_water | setting.gives_water)
+        return np.where(at_risk & _has_no_minimum(setting), NO_WATER / 10, np.nan)
+
+
+class NoVacuum(PressureLimit):
+    """Below 0, a pipe sucks in air and groundwater, and a siphon breaks."""
+
+    name = "no_vacuum"
+    safeguard = "no junction goes into a vacuum, or a deeper one than in the file"
+    side = AT_LEAST
+    bound_name = "safeguard against vacuum"
+
+    def bounds(self, setting: Setting) -> Floats:
+        return np.where(_has_no_minimum(setting), 0.0, np.nan)
+
+    def beside_file(self, network: Network, bounds: Floats, in_file: Floats) -> Floats:
+        return self.no_worse(network, bounds, in_file)
+
+    def remedy(self, network: Network, value: float) -> str:
+        return "give it a min_pressure below 0, if it can bear that vacuum"

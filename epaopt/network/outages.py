@@ -1,0 +1,150 @@
+"""Leaving cut-off junctions out of an EPANET run.
+
+EPANET forces a demand through closed links, at an absurd pressure, and the pipes before them carry that
+water. So a cut-off zone's demands are turned down, and the step is solved again.
+"""
+
+from ctypes import c_double
+from typing import NamedTuple
+
+import numpy as np
+
+from epaopt.arrays import Bools, Floats, Ints
+from epaopt.compiling import kernel
+from epaopt.network.calls import Calls, call
+from epaopt.network.codes import Link, Node, State
+from epaopt.network.model import Network
+from epaopt.network.toolkit import FIRST_ERROR, Project
+from epaopt.network.zones import NO_WATER, Zones, join
+
+# Shares of a demand. With too little flow, a closed zone can be too ill-conditioned for EPANET to solve.
+_TRICKLES = (1e-7, 1e-4, 1e-2, 1.0)
+_FOR_GOOD, _BY_ORDER, _ANYHOW = range(
+    3
+)  # how a link is closed: all through a run, by a control, or by its flow
+_CLOSED = int(State.CLOSED)
+_STATE, _FLOW, _VELOCITY, _HEADLOSS = map(int, (Link.STATE, Link.FLOW, Link.VELOCITY, Link.HEADLOSS))
+_PRESSURE, _DEMAND, _DEFICIT = map(int, (Node.PRESSURE, Node.DEMAND, Node.DEMAND_DEFICIT))
+
+
+class Outages(NamedTuple):
+    zones: Zones
+    closes: Ints  # by gate: what it means if its state is CLOSED
+    link_ends: Ints
+    has_emitter: Bools
+    has_base_demand: Bools
+    demand_at: Ints  # a row of node and category for each demand that can be cut off
+    base_demand: Floats
+    is_turned_down: Bools
+
+
+def outages(network: Network, project: Project, zones: Zones) -> Outages:
+    demands = [
+        (node, category, base)
+        for node in np.flatnonzero(zones.of_node).tolist()
+        for category, base in enumerate(project.base_demands(node))
+        if base
+    ]
+    places = np.array([each[:2] for each in demands], dtype=np.int64).reshape(-1, 2)
+    closes = np.select([network.is_plain_pipe, network.shuts_itself], [_FOR_GOOD, _ANYHOW], _BY_ORDER)
+    return Outages(
+        zones,
+        closes[zones.gate],
+        network.ends,
+        network.has_emitter,
+        np.isin(np.arange(len(network.node_ids)), places[:, 0]),
+        places,
+        np.array([base for *_, base in demands], dtype=float),
+        np.zeros(len(demands), dtype=bool),
+    )
+
+
+def leave_out_shut_off(network: Network, project: Project) -> None:
+    """For a network whose pipes will not change."""
+    for node in np.flatnonzero(network.is_shut_off).tolist():
+        for category, base in enumerate(project.base_demands(node), 1):
+            project.call("EN_setbasedemand", node + 1, category, c_double(base * _TRICKLES[0]))
+
+
+def none_considered() -> Outages:
+    """For a run that is left just as EPANET has it."""
+    ints, pairs, flags = np.zeros(0, np.int64), np.zeros((0, 2), np.int64), np.zeros(0, bool)
+    zones = Zones(ints, ints, pairs, flags, ints)
+    return Outages(zones, ints, pairs, flags, flags, pairs, np.zeros(0), flags)
+
+
+@kernel
+def solve_step(
+    en: Calls, cuts: Outages, after_an_outage: bool, seconds: Ints, value: Floats
+) -> tuple[bool, bool]:
+    """Solve the next step without its cut-off junctions. Says whether that failed, and whether there are any."""
+    if after_an_outage:
+        _find_cut_off(en, cuts, _FOR_GOOD, value)
+        _turn_down(en, cuts, _TRICKLES[0])
+    failed = _solve(en, cuts, seconds)
+    any_cut_off = _find_cut_off(en, cuts, _ANYHOW, value)
+    if any_cut_off:
+        # An absurd pressure shuts check valves nearby, so the closures that were ordered are dealt with first.
+        for closed in (_BY_ORDER, _ANYHOW):
+            any_cut_off = _find_cut_off(en, cuts, closed, value)
+            if _turn_down(en, cuts, _TRICKLES[0]):
+                failed = _solve(en, cuts, seconds)
+    return failed, any_cut_off
+
+
+@kernel
+def _solve(en: Calls, cuts: Outages, seconds: Ints) -> bool:
+    failed: bool = call(en.runH, en.handle, (seconds,)) >= FIRST_ERROR
+    for share in _TRICKLES[1:]:
+        if failed and cuts.is_turned_down.any():
+            cuts.is_turned_down[:] = False
+            _turn_down(en, cuts, share)
+            failed = call(en.runH, en.handle, (seconds,)) >= FIRST_ERROR
+    return failed
+
+
+@kernel
+def _find_cut_off(en: Calls, cuts: Outages, closed: int, value: Floats) -> bool:
+    zones = cuts.zones
+    for gate in range(len(zones.gate)):
+        call(en.getlinkvalue, en.handle, (zones.gate[gate] + 1, _STATE, value))
+        is_shut = value[0] <= _CLOSED if closed == _ANYHOW else value[0] == _CLOSED
+        zones.is_open[gate] = not (is_shut and cuts.closes[gate] <= closed)
+    return join(zones)
+
+
+@kernel
+def _turn_down(en: Calls, cuts: Outages, share: float) -> bool:
+    """The demands of the zones that were found cut off, and no others. Says whether any changed."""
+    zones, changed = cuts.zones, False
+    for k in range(len(cuts.base_demand)):
+        node, category = cuts.demand_at[k, 0], cuts.demand_at[k, 1]
+        is_cut_off = zones.root[zones.of_node[node]] != 0
+        if is_cut_off != cuts.is_turned_down[k]:
+            base = cuts.base_demand[k] * (share if is_cut_off else 1.0)
+            call(en.setbasedemand, en.handle, (node + 1, category + 1, base))
+            cuts.is_turned_down[k], changed = is_cut_off, True
+    return changed
+
+
+@kernel
+def node_reading(en: Calls, cuts: Outages, node: int, code: int, reading: float, value: Floats) -> float:
+    """A cut-off junction has no demand and no head. Its pressure shows whether it goes without water."""
+    if cuts.zones.root[cuts.zones.of_node[node]] == 0:
+        return reading
+    if code != _PRESSURE:
+        return 0.0 if code == _DEMAND else np.nan
+    wants_water = cuts.has_emitter[node]
+    if cuts.has_base_demand[node]:
+        for kind in (_DEMAND, _DEFICIT):
+            call(en.getnodevalue, en.handle, (node + 1, kind, value))
+            wants_water |= value[0] != 0
+    return NO_WATER if wants_water else np.nan
+
+
+@kernel
+def link_reading(cuts: Outages, link: int, code: int, reading: float) -> float:
+    """A link in a cut-off zone reads as a closed one."""
+    if cuts.zones.root[cuts.zones.of_node[cuts.link_ends[link, 0]]] == 0:
+        return reading
+    return 0.0 if code == _FLOW else np.nan if code in (_VELOCITY, _HEADLOSS) else reading

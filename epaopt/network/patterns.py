@@ -1,0 +1,109 @@
+"""What a network's time patterns say: when demand peaks, and which steps of a run only repeat others."""
+
+import math
+from ctypes import c_double, c_int
+from typing import NamedTuple
+
+import numpy as np
+
+from epaopt.network.codes import Count, Option, Time
+from epaopt.network.model import Network
+from epaopt.network.toolkit import Project, ToolkitError
+
+DAY = 86400
+AT_TIME, AT_CLOCK_TIME = 2, 3  # kinds of control
+_LONGEST_CYCLE = 366 * DAY
+_MOST_PERIODS = 600_000
+_MARKEDLY = 1.05
+
+
+class Peak(NamedTuple):
+    """The factors are total demand over total base demand."""
+
+    time: int
+    factor: float
+    modelled_factor: float  # the highest that the model's own run reaches
+
+    @property
+    def is_missed(self) -> bool:
+        return self.factor > _MARKEDLY * self.modelled_factor
+
+
+def peak_demand(network: Network, at: int | None = None) -> Peak:
+    """A run of a day or more is taken to hold its own peak. For a shorter one, the patterns are searched.
+
+    With `at`, only that moment is.
+    """
+    with network.open() as project:
+        patterns, start = project.patterns(), project.time(Time.PATTERN_START)
+        totals = _base_demand_by_pattern(network, project, len(patterns))
+    step, used = network.pattern_step, np.flatnonzero(totals)
+    cycle = min(math.lcm(*(len(patterns[index]) for index in used)) * step, _LONGEST_CYCLE)
+    end = network.duration if network.duration >= DAY else max(cycle, network.duration)
+    first, last = (0, end) if at is None else (at, at)
+    periods = np.arange((start + first) // step, (start + last) // step + 1)[:_MOST_PERIODS]
+    factors = np.zeros(len(periods))
+    for index in used:
+        factors += totals[index] / totals.sum() * patterns[index][periods % len(patterns[index])]
+    times = np.maximum(periods * step - start, 0)
+    highest = int(factors.round(9).argmax())
+    return Peak(int(times[highest]), factors[highest], factors[times <= network.duration].max(initial=0))
+
+
+def _base_demand_by_pattern(network: Network, project: Project, patterns: int) -> np.ndarray:
+    try:
+        default = int(project.option(Option.DEFAULT_PATTERN))
+    except ToolkitError:  # EPANET 2.2 gives each demand the default as it reads the file
+        default = 0
+    totals = np.zeros(patterns)
+    for node in np.flatnonzero(network.has_demand).tolist():
+        for category, base in enumerate(project.base_demands(node), 1):
+            totals[project.get("EN_getdemandpattern", node + 1, category)[0] or default] += max(base, 0)
+    return totals
+
+
+def controls(project: Project) -> list[tuple[int, float]]:
+    """The kind of each control, and the time or level at which it acts."""
+    columns = [c_int, c_int, c_double, c_int, c_double]
+    rows = (
+        project.get("EN_getcontrol", k + 1, returns=columns) for k in range(project.count(Count.CONTROLS))
+    )
+    return [(row[0], row[-1]) for row in rows]
+
+
+class Timing(NamedTuple):
+    """A run in fewer steps than the file's."""
+
+    step: int
+    duration: int
+
+
+def timing_without_repeats(network: Network) -> Timing:
+    """Steps that end only where a pattern changes, for one whole cycle if the network stores nothing."""
+    with network.open() as project:
+        varying = [pattern for pattern in project.patterns() if np.ptp(pattern)]
+        start, acts = project.time(Time.PATTERN_START), controls(project)
+        has_rules = project.count(Count.RULES) > 0
+    changes = [int(period) + 1 for pattern in varying for period in np.flatnonzero(np.diff(pattern))]
+    step = network.pattern_step * math.gcd(*changes, *map(len, varying)) or DAY
+    if start % step:
+        step = network.pattern_step
+    if len(network.tanks) or has_rules:
+        return Timing(step, network.duration)
+    daily = [DAY for kind, _ in acts if kind == AT_CLOCK_TIME][:1]
+    cycle = math.lcm(step, *daily, *(len(pattern) * network.pattern_step for pattern in varying))
+    settled = max((int(time) for kind, time in acts if kind == AT_TIME), default=0) + sum(daily)
+    return Timing(step, min(network.duration, settled + cycle))
+
+
+def set_timing(project: Project, timing: Timing) -> None:
+    """EPANET takes a step at every period of the patterns, so periods that repeat are merged first."""
+    merged, left_over = divmod(timing.step, project.time(Time.PATTERN_STEP))
+    if merged > 1 and not left_over:
+        for index, pattern in enumerate(project.patterns()[1:], 1):
+            factors = pattern[::merged]
+            project.call("EN_setpattern", index, (c_double * len(factors))(*factors), len(factors))
+        project.set_time(Time.PATTERN_STEP, timing.step)
+    for parameter in (Time.REPORT_STEP, Time.HYDRAULIC_STEP):
+        project.set_time(parameter, timing.step)
+    project.set_time(Time.DURATION, timing.duration)

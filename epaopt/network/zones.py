@@ -1,0 +1,62 @@
+"""The parts of a network that closed links can cut off from every source.
+
+A gate is a link that may be closed, and a zone is all that stays joined when every gate is. Zone 0 holds
+the sources. There are few zones, so finding those that are cut off takes far less time than a solve.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epaopt.arrays import Bools, Ints
+from epaopt.compiling import inlined, lean
+from epaopt.network.connections import parts
+from epaopt.network.model import Network
+
+NO_WATER = -1e9  # the pressure given to a junction that is cut off while it has demand or inflow
+
+
+class Zones(NamedTuple):
+    of_node: Ints
+    gate: Ints  # links
+    gate_ends: Ints  # zones
+    is_open: Bools  # by gate; for `join` to read
+    root: Ints  # by zone; `join` makes it 0 for those that have a source
+
+
+def find_zones(network: Network, may_close: Bools) -> Zones:
+    """`may_close` marks the pipes that a design or a load case may close."""
+    at_tank = np.isin(network.ends, network.tanks).any(axis=1)  # a full or empty tank shuts its pipes
+    is_gate = ~(network.is_plain_pipe & network.is_open) | may_close | at_tank
+    part = parts(len(network.node_ids), network.ends[~is_gate])
+    part[np.isin(part, part[~network.is_junction])] = -1
+    zone = np.unique(part, return_inverse=True)[1].astype(np.int64)
+    gates = np.flatnonzero(is_gate & (zone[network.ends[:, 0]] != zone[network.ends[:, 1]]))
+    return Zones(
+        zone, gates, zone[network.ends[gates]], np.ones(len(gates), bool), np.zeros(zone.max() + 1, np.int64)
+    )
+
+
+@lean
+def join(zones: Zones) -> bool:
+    """Merge the zones on either side of each open gate. Says whether any is left without a source."""
+    root = zones.root
+    for zone in range(len(root)):
+        root[zone] = zone
+    for gate in range(len(zones.gate)):
+        if zones.is_open[gate]:
+            one, other = _root_of(root, zones.gate_ends[gate, 0]), _root_of(root, zones.gate_ends[gate, 1])
+            root[max(one, other)] = min(one, other)
+    any_cut_off = False
+    for zone in range(len(root)):
+        root[zone] = root[root[zone]]
+        any_cut_off |= root[zone] != 0
+    return any_cut_off
+
+
+@inlined
+def _root_of(root: Ints, zone: int) -> int:
+    while root[zone] != zone:
+        root[zone] = root[root[zone]]
+        zone = root[zone]
+    return zone

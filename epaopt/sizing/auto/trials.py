@@ -1,0 +1,31 @@
+"""Trying designs for a search: each is counted and kept if it is the best, until the effort is spent."""
+
+from epaopt.arrays import Ints
+from epaopt.search.effort import Effort
+from epaopt.search.run import Findings
+from epaopt.sizing.study import Study
+from epaopt.workers import Workers
+
+Score = tuple[float, float]  # violation and cost; less is better
+
+
+class Trials:
+    def __init__(self, study: Study, findings: Findings, effort: Effort, workers: Workers) -> None:
+        self.study, self.findings, self.effort = study, findings, effort
+        self.evaluator = study.epanet(effort.deadline, workers)
+        self._before = findings.evaluations
+
+    @property
+    def best(self) -> Ints:
+        assert self.findings.best is not None
+        return self.findings.best
+
+    def score(self, design: Ints, violation: float | None = None) -> Score:
+        """Give `violation` if the evaluator has just found it."""
+        if violation is None:
+            violation = float(self.evaluator.violations(design[None])[0])
+        cost = float(self.study.choices.cost(design))
+        self.findings.evaluations = self._before + self.evaluator.evaluations
+        self.findings.offer(design, cost, violation)
+        self.effort.check(self.evaluator.evaluations)
+        return violation, cost

@@ -1,0 +1,138 @@
+"""What the owner of a network should be told about a study and about a design, beyond its figures."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from epaopt.errors import some
+from epaopt.limits.velocity import MaxVelocity
+from epaopt.network.hydraulics import Balance
+from epaopt.network.model import EXTRA_TRIALS
+from epaopt.network.patterns import peak_demand
+from epaopt.network.units import Quantity, clock_time, short
+from epaopt.results import SizingResult
+from epaopt.sidecar.sizing import BASE_CASE, Sizing
+from epaopt.sizing.options import Action
+from epaopt.sizing.scoring import Scored
+from epaopt.sizing.side_effects import FAST, unlimited
+from epaopt.sizing.study import Study
+
+_NO_VACUUM = 0.01, "m"  # less than this below 0 is not worth a word
+
+
+def about_the_study(study: Study, settings: Sizing) -> Iterator[str]:
+    network = study.network
+    if all(np.isnan(case.required_head).all() for case in study.cases):
+        held = "are only kept from turning negative" if settings.safeguards else "may fall without bound"
+        yield f"No min_pressure is set, so pressures {held}."
+    if any(case.worst_balance is Balance.UNSTABLE for case in study.cases):
+        granted = (
+            f" It was given {EXTRA_TRIALS} more, in place of UNBALANCED STOP." * network.stops_unbalanced
+        )
+        yield f"EPANET does not balance the file's own design within its trials.{granted}"
+    if settings.existing_violations == "no_worse" and settings.start == "scratch":
+        yield "With start: scratch there is no design to be no worse than, so every limit holds in full."
+    if shut := [pipe for pipe in settings.parallel if pipe not in study.choices.twin_of]:
+        names = some(network.link_ids[pipe] for pipe in shut)
+        yield f"Pipe {names} is closed in the file or has no source, so no pipe was offered beside it."
+    for case in study.cases:
+        if case.is_never_supplied:
+            yield f"No junction with demand can get water{case.in_case}, so that case tests nothing."
+
+
+def about_the_peak(study: Study, settings: Sizing) -> tuple[str, bool] | None:
+    """If the model's own run misses the peak of demand: a sentence, and whether a load case covers it."""
+    peak = peak_demand(study.network)
+    if not peak.is_missed:
+        return None
+    facts = (
+        f"The model as it stands reaches {short(peak.modelled_factor, 3)} times its base demand, but its "
+        f"patterns peak at {short(peak.factor, 3)} times, at {clock_time(peak.time)}."
+    )
+    for case in settings.load_cases:
+        moment = peak.modelled_factor if case.at is None else peak_demand(study.network, case.at).factor
+        if moment * case.demand_factor >= 0.99 * peak.factor and not (case.extra_demand or case.closed):
+            return f"{facts} Load case '{case.name}' covers that.", True
+    return (
+        f"{facts} The design may fail then. To size for it, add the load case {{name: peak, at: peak}}.",
+        False,
+    )
+
+
+def about_the_design(design: Scored, result: SizingResult) -> Iterator[str]:
+    yield from _cut_off(result)
+    if result.waived:
+        places = dict.fromkeys(each.node or each.link or "" for each in result.waived)
+        yield (
+            f"The file's design already breaks limits at {some(places)}. They need only be no worse there, "
+            f"since existing_violations is no_worse. The worst, in the file: {result.waived[0].text}."
+        )
+    yield from _vacuum(design, result)
+    yield from _idle_pipes(design)
+    yield from (change.text for change in result.changes if change.is_worse)
+    if not result.changes:
+        yield from _too_fast(design)
+
+
+def _cut_off(result: SizingResult) -> Iterator[str]:
+    together = defaultdict(list)
+    for each in result.cut_off:
+        spans = (f"from {clock_time(60 * start)} to {clock_time(60 * end)}" for start, end in each.periods)
+        together[some(spans, 3), each.load_case].append(each.node)
+    lines = [
+        " ".join(filter(None, [some(nodes), when, f"in load case '{case}'" * (case != BASE_CASE)]))
+        for (when, case), nodes in together.items()
+    ]
+    if lines:
+        more = f"; and {len(lines) - 4:,} more in result.json" * (len(lines) > 4)
+        yield (
+            f"These junctions are cut off from every source: {'; '.join(lines[:4])}{more}. "
+            "They get no water and give none meanwhile, and are left out of the figures."
+        )
+
+
+def _vacuum(design: Scored, result: SizingResult) -> Iterator[str]:
+    units = design.network.units
+    below = [row for row in result.pressures if row.min_pressure < -units.of(*_NO_VACUUM, Quantity.PRESSURE)]
+    if below and result.feasible:
+        lowest = min(row.min_pressure for row in below)
+        nodes = dict.fromkeys(row.node for row in sorted(below, key=lambda row: row.min_pressure))
+        yield (
+            f"The pressure falls below 0 at junction {some(nodes, 5)}, to {short(lowest, 3)} "
+            f"{units.pressure}. Either the file's design does so too, or the sidecar allows it."
+        )
+
+
+def _idle_pipes(design: Scored) -> Iterator[str]:
+    """A standby main that is closed in the model would be given the smallest size without a word."""
+    network, names = design.network, design.study.network.link_ids
+    shut = ~network.is_open & network.is_plain_pipe
+    unserved = set.intersection(
+        *({node for node, steps in each.cut_off.items() if steps.all()} for each in design.surveys)
+    )
+    shut |= np.isin(network.ends, list(unserved)).any(axis=1)
+    narrowed = [
+        names[link]
+        for link, option in design.works.items()
+        if option.action is Action.LAY
+        and shut[network.link_index[names[link]]]
+        and option.diameter < design.study.network.diameter[link]
+    ]
+    if narrowed:
+        yield (
+            f"Pipe {some(narrowed)} is closed or cut off in every case, so nothing sizes it and it got the "
+            "cheapest size. To keep it as it is, leave it out of `pipes`."
+        )
+
+
+def _too_fast(design: Scored) -> Iterator[str]:
+    network = design.network
+    speeds = unlimited(
+        design.surveys, MaxVelocity, [each.peak_velocity * network.is_pipe for each in design.surveys]
+    )
+    if speeds.max() > network.units.of(*FAST, Quantity.VELOCITY):
+        yield (
+            f"With no max_velocity to stop it, pipe {network.link_ids[speeds.argmax()]} reaches a velocity "
+            f"of {short(speeds.max(), 3)} {network.units.name(Quantity.VELOCITY)}."
+        )
