@@ -98,7 +98,7 @@ def write_sidecar(network_path: Path, *, replace: bool, full: bool = False) -> P
 
 def starter_sidecar(network: Network, full: bool = False) -> tuple[str, list[str]]:
     """The text, and what it assumes."""
-    count = min(_SENSORS, math.ceil(int(network.is_junction.sum()) / 3))
+    count = min(_SENSORS, math.ceil(int((network.is_junction & ~network.is_shut_off).sum()) / 3))
     sensors = f"{count} contamination sensors, placed for the earliest detection."
     text = f"{_template('sizing')}\n{_template('sensors')}" if full else _template("first")
     text = _filled(text, {"count": f" {count}"})

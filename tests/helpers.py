@@ -12,11 +12,13 @@ import numpy as np
 import pytest
 import yaml
 
+import epaopt
 from epaopt import bundled
 from epaopt.job import Job
 from epaopt.network.library import library
 from epaopt.network.reading import checked_network
 from epaopt.network.text import InpText
+from epaopt.report.summary import summary
 from epaopt.search.registry import registered_methods
 from epaopt.sensors.study import Study
 from epaopt.sidecar.loading import load_sidecar
@@ -29,6 +31,7 @@ TWO_LOOP_SIZING = yaml.safe_load((bundled.folder("examples") / "two-loop.yaml").
 ]
 CATALOG = [{"diameter": f"{size} mm", "cost": f"{size**1.5 / 50:.2f} /m"} for size in (80, 150, 250, 400)]
 HEAD, PRESSURE, FLOW, VELOCITY = ("node", 10), ("node", 11), ("link", 8), ("link", 9)
+TIMES = ("node", None)
 
 PUMPED = """[JUNCTIONS]
 A 10 0
@@ -160,10 +163,11 @@ def epanet(content, reading=PRESSURE, engine=None):
             engine.EN_getcount(handle, 0 if kind == "node" else 2, ctypes.byref(count))
             engine.EN_openH(handle)
             engine.EN_initH(handle, 10)
-            found, seconds.value = {}, 1
+            found, times, seconds.value = {}, [], 1
             while seconds.value:
                 assert engine.EN_runH(handle, ctypes.byref(seconds)) < 100
-                for index in range(1, count.value + 1):
+                times.append(seconds.value)
+                for index in range(1, count.value + 1) if code else ():
                     getattr(engine, f"EN_get{kind}id")(handle, index, name)
                     getattr(engine, f"EN_get{kind}value")(handle, index, code, ctypes.byref(value))
                     found.setdefault(name.value.decode("latin-1"), []).append(value.value)
@@ -172,7 +176,7 @@ def epanet(content, reading=PRESSURE, engine=None):
         finally:
             engine.EN_close(handle)
             engine.EN_deleteproject(handle)
-    return {key: np.array(values) for key, values in found.items()}
+    return {key: np.array(values) for key, values in found.items()} if code else np.array(times)
 
 
 def least_pressure(path, sources=("R", "T", "1")):
@@ -183,3 +187,22 @@ def least_pressure(path, sources=("R", "T", "1")):
 
 def written(path):
     return path.with_suffix(".opt.inp")
+
+
+def inp(**sections):
+    """A metric network from its sections, with a comma between rows."""
+    sections["options"] = ",".join(filter(None, ["Units LPS", sections.get("options")]))
+    blocks = (f"[{name.upper()}]\n" + "\n".join(rows.split(",")) for name, rows in sections.items())
+    return "\n".join([*blocks, "[END]", ""])
+
+
+def sized(folder, text, **keys):
+    """The result of sizing from five sizes. With no keys, from the sidecar that init would write."""
+    prices = {100: 20, 150: 35, 200: 55, 250: 80, 300: 110}
+    catalog = [{"diameter": size, "cost": cost} for size, cost in prices.items()]
+    return epaopt.optimize(saved(folder, text), {"sizing": {"catalog": catalog, **keys}} if keys else None)
+
+
+def said(result):
+    """The summary, as one text."""
+    return "\n".join(line for lines in summary(result).values() for line in lines)

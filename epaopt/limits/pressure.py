@@ -1,6 +1,7 @@
 """The pressures that the sidecar asks for."""
 
 from epaopt.limits.limit import AT_LEAST, AT_MOST, PressureLimit
+from epaopt.network.model import Network
 
 
 class MinPressure(PressureLimit):
@@ -9,6 +10,13 @@ class MinPressure(PressureLimit):
     name = "min_pressure"
     is_key = True
     side = AT_LEAST
+
+    def remedy(self, network: Network, value: float) -> str:
+        return (
+            super().remedy(network, value)
+            if value >= 0
+            else "bring more head to it, or put less demand on it"
+        )
 
 
 class MaxPressure(PressureLimit):

@@ -19,9 +19,8 @@ from epaopt.network.zones import NO_WATER, Zones, join
 
 # Shares of a demand. With too little flow, a closed zone can be too ill-conditioned for EPANET to solve.
 _TRICKLES = (1e-7, 1e-4, 1e-2, 1.0)
-_FOR_GOOD, _BY_ORDER, _ANYHOW = range(
-    3
-)  # how a link is closed: all through a run, by a control, or by its flow
+# How a link is closed: all through a run, by a control, or by its flow.
+_FOR_GOOD, _BY_ORDER, _ANYHOW = range(3)
 _CLOSED = int(State.CLOSED)
 _STATE, _FLOW, _VELOCITY, _HEADLOSS = map(int, (Link.STATE, Link.FLOW, Link.VELOCITY, Link.HEADLOSS))
 _PRESSURE, _DEMAND, _DEFICIT = map(int, (Node.PRESSURE, Node.DEMAND, Node.DEMAND_DEFICIT))
@@ -77,14 +76,14 @@ def none_considered() -> Outages:
 def solve_step(
     en: Calls, cuts: Outages, after_an_outage: bool, seconds: Ints, value: Floats
 ) -> tuple[bool, bool]:
-    """Solve the next step without its cut-off junctions. Says whether that failed, and whether there are any."""
+    """Solve the next step without its cut-off junctions. Says if that failed, and if there are any."""
     if after_an_outage:
         _find_cut_off(en, cuts, _FOR_GOOD, value)
         _turn_down(en, cuts, _TRICKLES[0])
     failed = _solve(en, cuts, seconds)
     any_cut_off = _find_cut_off(en, cuts, _ANYHOW, value)
     if any_cut_off:
-        # An absurd pressure shuts check valves nearby, so the closures that were ordered are dealt with first.
+        # An absurd pressure shuts check valves nearby, so closures that were ordered come first.
         for closed in (_BY_ORDER, _ANYHOW):
             any_cut_off = _find_cut_off(en, cuts, closed, value)
             if _turn_down(en, cuts, _TRICKLES[0]):

@@ -1,6 +1,6 @@
 """The answer in a few sentences, for the terminal and for the top of the report."""
 
-from epaopt.errors import some
+from epaopt.errors import many, some
 from epaopt.results import Effort, Result, SensorResult, SizingResult
 
 SHARES = ("likelihood", "coverage", "exposure")
@@ -31,14 +31,12 @@ def sizing_summary(sizing: SizingResult, units: dict[str, str]) -> list[str]:
     cost = figure("cost", sizing.cost, units) + " at placeholder prices" * sizing.placeholder_prices
     if sizing.feasible:
         places = len({(each.node, each.link) for each in sizing.waived})
-        but = f", but for {_many(places, 'place')} where the file breaks one; there it is no worse" * bool(
+        but = f", but for {many(places, 'place')} where the file breaks one; there it is no worse" * bool(
             places
         )
         lines = [f"The design costs {cost} and meets every limit in EPANET{but}."]
     else:
-        lines = [
-            f"The design costs {cost} and is infeasible: it breaks {_many(len(sizing.broken), 'limit')}."
-        ]
+        lines = [f"The design costs {cost} and is infeasible: it breaks {many(len(sizing.broken), 'limit')}."]
         lines += [f"{reading.text}." for reading in sizing.broken[:5]]
     if sizing.placeholder_prices:
         lines.append("Put your own prices in the sidecar before you rely on the design or compare its cost.")
@@ -55,7 +53,7 @@ def sizing_summary(sizing: SizingResult, units: dict[str, str]) -> list[str]:
             for pipe in sizing.pipes
         )
         there = sum(bool(pipe.diameter or not pipe.beside) for pipe in sizing.pipes)
-        lines.append(f"{changed:,} of {_many(there, 'pipe')} changed.")
+        lines.append(f"{changed:,} of {many(there, 'pipe')} changed.")
     if sizing.feasible and sizing.binding:
         others = f", of {len(sizing.binding):,} that bind" if len(sizing.binding) > 1 else ""
         lines.append(f"The tightest limit{others}: {sizing.binding[0].text}.")
@@ -69,8 +67,8 @@ def sensor_summary(sensors: SensorResult, units: dict[str, str]) -> list[str]:
     places = sensors.nodes + sensors.links
     where = f" {'on links' if sensors.links else 'at nodes'} {some(places, 20)}" if places else ""
     priced = "" if sensors.cost is None else f", costing {figure('cost', sensors.cost, units)}"
-    lines = [f"{_many(len(places), 'sensor').capitalize()}{where}{priced}."]
-    over = f" over {_many(sensors.events, 'event')}" if sensors.events else ""
+    lines = [f"{many(len(places), 'sensor').capitalize()}{where}{priced}."]
+    over = f" over {many(sensors.events, 'event')}" if sensors.events else ""
     lines.append(f"Scores{over}: {scores_text(sensors.scores, units)}.")
     if sensors.optimal:
         lines.append("This layout is proven optimal.")
@@ -85,7 +83,7 @@ def sensor_summary(sensors: SensorResult, units: dict[str, str]) -> list[str]:
         lines.append(f"On a fresh sample of events, with 95% confidence: {', '.join(ranges)}.")
     if agreement := sensors.agreement:
         lines.append(
-            f"EPANET's own quality solver, replaying {_many(agreement.events, 'event')}, agrees on "
+            f"EPANET's own quality solver, replaying {many(agreement.events, 'event')}, agrees on "
             f"{agreement.share:.1%} of first detections."
         )
     if sensors.unseen_dead_ends:
@@ -93,7 +91,7 @@ def sensor_summary(sensors: SensorResult, units: dict[str, str]) -> list[str]:
             f"Dead ends with no demand, which this model cannot see: {some(sensors.unseen_dead_ends)}."
         )
     if sensors.alternatives:
-        lines.append(f"{_many(len(sensors.alternatives), 'other layout')} found to be as good.")
+        lines.append(f"{many(len(sensors.alternatives), 'other layout')} found to be as good.")
     for fraction, layout in sensors.by_water_fraction.items():
         lines.append(
             f"At a water fraction of {fraction}: {scores_text(layout.scores, units)} "
@@ -134,7 +132,3 @@ def _search_lines(effort: Effort, front: int, units: dict[str, str]) -> list[str
     if effort.method:
         lines.append(f"Found by {effort.method} in {effort.seconds:.1f} s.")
     return lines
-
-
-def _many(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -137,7 +137,7 @@ def _reference(
         )
         for table, at in zip(tables, places, strict=False)
     ]
-    may_open = choices.may_close[:links].copy()
+    may_open = choices.may_close[:links] & simulation.network.is_plain_pipe
     may_open[conditions.closed_links(simulation.network)] = False
     dry = unservable(simulation, tables[len(KINDS) :], may_open, setting.gives_water, no_worse)
     return _Reference(series, simulation.step, readings, dry)

@@ -46,7 +46,7 @@ def nothing_found(
     study: Study, settings: Sizing, nearest: Scored, tried_all: bool, starved: str
 ) -> InfeasibleError:
     """`starved` says so if the search had too little time."""
-    remedies = [*for_a_design(nearest), *for_the_file(study, settings)]
+    remedies = [*([] if starved else for_a_design(nearest)), *for_the_file(study, settings)]
     if reasons := _beyond_any_size(study):
         return _error(_CERTAIN, reasons, remedies)
     if tried_all:

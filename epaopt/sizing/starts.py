@@ -16,7 +16,7 @@ def first_designs(study: Study, evaluator: Evaluator) -> Iterator[Ints]:
     choices, units = study.choices, study.network.units
     if study.start is not None:
         yield study.start
-    if choices.reinforces:
+    if (choices.idle >= 0).any():
         yield choices.without_works(choices.largest())
     yield choices.largest()
     yield choices.costs.argmin(axis=1)

@@ -6,6 +6,7 @@ import numpy as np
 
 from epaopt.arrays import Ints
 from epaopt.choosing import choose, satisfies, summarise_runs
+from epaopt.errors import many
 from epaopt.job import Job
 from epaopt.network.model import Network
 from epaopt.results import Design, SizingResult, Step
@@ -122,7 +123,7 @@ def _starved(study: Study, run: Found) -> str:
     tried, decisions = run.findings.evaluations, len(study.choices)
     if run.ran_out_of_time and not run.tried_everything and tried < _STARVED * decisions:
         return (
-            f"The search ran out of time after only {tried:,} designs, for {decisions:,} pipes to decide on. "
+            f"The search ran out of time after only {many(tried, 'design')}, for {many(decisions, 'pipe')}. "
         )
     return ""
 
@@ -135,6 +136,8 @@ def _cheapest_first(study: Study, runs: list[Found]) -> list[Ints]:
         designs.insert(0, study.start)
     if (choices.idle >= 0).all():
         designs.insert(0, choices.idle)
+    if not choices.reinforces:
+        designs.append(choices.largest())
     return sorted(designs, key=lambda design: money(choices.cost(design)))
 
 

@@ -1,0 +1,295 @@
+"""What an optimiser would do if only the stated limits held it back."""
+
+import numpy as np
+import pytest
+from helpers import (
+    CATALOG,
+    HEAD,
+    PUMPED,
+    epanet,
+    inp,
+    network_of,
+    said,
+    sidecar_of,
+    sized,
+    with_rows,
+    written,
+)
+
+from epaopt import InfeasibleError
+from epaopt.sizing.auto import every_design
+from epaopt.sizing.study import Study
+
+INFLOW = ("node", 9)
+ONLY_CUSTOMERS = {"min_pressure": 20, "overrides": [{"nodes": "no_demand", "min_pressure": None}]}
+RIDGE = inp(
+    junctions="RIDGE 90 0,TOWN 10 20",
+    reservoirs="R 100",
+    pipes="1 R RIDGE 2000 200 120,2 RIDGE TOWN 2000 200 120",
+)
+WELL = inp(
+    junctions="W 10 -20,A 20 8,B 20 8",
+    tanks="T 50 3 0 6 15 0",
+    pipes="1 W A 3000 200 120,2 A B 500 150 120,3 B T 500 150 120",
+    times="Duration 24",
+)
+FILLING = inp(
+    junctions="A 40 0,B 30 25",
+    reservoirs="R 100",
+    tanks="T 80 3 0 5 10 0",
+    pipes="MAIN R A 4000 250 120,INLET A T 100 250 120,OUT T B 800 200 120",
+)
+TWO_PIPES = inp(junctions="A 0 10,B 0 20", reservoirs="R 50", pipes="P1 R A 1000 300 130,P2 A B 1000 150 130")
+
+
+@pytest.fixture(params=["every design", "auto", "sa", "ga"])
+def method(request, monkeypatch):
+    if request.param != "every design":
+        monkeypatch.setattr(every_design, "MOST_SECONDS", 0)
+    return {"method": request.param, "max_evaluations": 1000} if request.param in ("sa", "ga") else {}
+
+
+def result_file(folder):
+    return written(folder / "net.inp")
+
+
+def test_a_ridge_stays_out_of_vacuum(tmp_path, method):
+    result = sized(tmp_path, RIDGE, **ONLY_CUSTOMERS, **method)
+    assert epanet(result_file(tmp_path))["RIDGE"][0] >= 0
+    assert result.sizing.binding[0].limit == "no_vacuum"
+    assert "safeguard against vacuum" in said(result)
+
+
+def test_safeguards_can_be_lifted_and_the_vacuum_is_then_named(tmp_path):
+    result = sized(tmp_path, RIDGE, **ONLY_CUSTOMERS, safeguards=False)
+    assert epanet(result_file(tmp_path))["RIDGE"][0] == pytest.approx(-12.1, abs=0.05)
+    assert result.sizing.safeguards == []
+    assert "below 0 at junction RIDGE" in said(result)
+
+
+def test_a_vacuum_in_the_file_gets_no_deeper(tmp_path, method):
+    high = RIDGE.replace("RIDGE 90", "RIDGE 97")
+    sized(tmp_path, high, **ONLY_CUSTOMERS, **method)
+    assert 0 > epanet(result_file(tmp_path))["RIDGE"][0] >= epanet(high)["RIDGE"][0] - 1e-3
+
+
+@pytest.mark.parametrize("diameter", [150, 300])
+def test_from_scratch_the_files_sizes_have_no_say(diameter, tmp_path):
+    fire = {"name": "fire", "extra_demand": {"B": 30}, "min_pressure": None}
+    text = TWO_PIPES.replace("1000 150", f"1000 {diameter}")
+    assert sized(tmp_path, text, min_pressure=20, start="scratch", load_cases=[fire]).sizing.cost == 110_000
+
+
+def test_a_well_is_not_forced_through_a_narrow_pipe(tmp_path, method):
+    sized(tmp_path, WELL, **ONLY_CUSTOMERS, **method)
+    assert (epanet(result_file(tmp_path))["W"] <= epanet(WELL)["W"] + 5).all()
+
+
+@pytest.mark.parametrize("text", [FILLING, FILLING.replace("[TANKS]\nT 80 3 0 5 10 0", "T 83")])
+def test_storage_that_fills_in_a_snapshot_still_fills(text, tmp_path, method):
+    sized(tmp_path, text, **ONLY_CUSTOMERS, **method)
+    assert epanet(result_file(tmp_path), INFLOW)["T"][0] >= 0.9 * epanet(text, INFLOW)["T"][0] > 18
+
+
+def test_no_pump_stalls_where_the_files_does_not(tmp_path):
+    text = inp(
+        junctions="A 0 0,B 0 30",
+        reservoirs="LOW 0,HIGH 62",
+        pipes="1 A B 100 150 120,2 HIGH B 3000 150 120",
+        pumps="U LOW A HEAD lift",
+        curves="lift 20 40",
+    )
+    study = study_of(text, pipes=["2"])
+    (survey,) = study.epanet().survey(study.choices.largest())
+    assert [survey.case.limit(row).name for row in np.flatnonzero(survey.margins < 0)] == ["pump_stall"]
+    assert study.epanet().violations(study.start[None]) == 0
+
+
+def study_of(text, **keys):
+    network = network_of(text)
+    sidecar = sidecar_of(network, {"sizing": {"catalog": CATALOG, **keys}})
+    return Study(network, sidecar, sidecar.sizing)
+
+
+def test_no_worse_holds_each_place_and_step_to_the_files_own_value(tmp_path, method):
+    text = with_rows(TWO_PIPES, "[PATTERNS]", "1 0.5 1.6 1", "[TIMES]", "Duration 2")
+    result = sized(tmp_path, text, min_pressure=35, existing_violations="no_worse", **method)
+    before, after = epanet(text), epanet(result_file(tmp_path))
+    assert [(each.node, each.time) for each in result.sizing.waived] == [("B", 60)]
+    assert before["B"][1] < 35 < before["B"][2]
+    for node in "AB":
+        assert (after[node] >= np.minimum(before[node], 35) - 1e-3).all()
+    assert result.sizing.cost == 110_000
+    assert "already breaks limits at B" in said(result)
+
+
+def test_by_default_every_limit_is_fixed_and_no_worse_is_offered(tmp_path):
+    with pytest.raises(
+        InfeasibleError, match=r"(?s)Node B has .* below.*mend.*existing_violations: no_worse"
+    ):
+        sized(tmp_path, TWO_PIPES, pipes=["P1"], min_pressure=45)
+
+
+def test_an_outage_lifts_limits_only_while_it_lasts(tmp_path, method):
+    text = inp(
+        junctions="A 0 0,B 10 30,C 10 30",
+        reservoirs="R 60",
+        pipes="1 R A 100 300 120,2 A B 2000 300 120,3 B C 2000 250 120",
+        controls="LINK 1 CLOSED AT TIME 2,LINK 1 OPEN AT TIME 3",
+        times="Duration 24",
+    )
+    result = sized(tmp_path, text, **ONLY_CUSTOMERS, **method)
+    assert np.delete(epanet(result_file(tmp_path))["C"], 2).min() >= 20
+    assert [(each.node, each.periods) for each in result.sizing.cut_off] == [(n, [[120, 180]]) for n in "BC"]
+    assert min(row.min_pressure for row in result.sizing.pressures) >= 20
+    assert "B, C from 2:00 to 3:00" in said(result)
+
+
+def test_a_control_that_answers_to_a_tank_is_no_excuse_for_an_outage(tmp_path):
+    text = inp(
+        junctions="A 5 10",
+        reservoirs="R 15",
+        tanks="T 54 3 0 6 4 0",
+        pipes="1 A T 500 250 120 0 CV",
+        pumps="U R A HEAD lift",
+        curves="lift 30 45",
+        controls="LINK U CLOSED IF NODE T ABOVE 4",
+        times="Duration 4",
+    )
+    with pytest.raises(InfeasibleError, match="Node A is cut off"):
+        sized(tmp_path, text, min_pressure=20, start="scratch")
+
+
+@pytest.mark.parametrize("closure", ["0 Closed", "0 CV"])
+def test_a_zone_that_no_design_can_join_is_left_out_of_everything(closure, tmp_path):
+    alone = sized(tmp_path, TWO_PIPES, min_pressure=20).sizing
+    text = with_rows(TWO_PIPES, "[JUNCTIONS]", "X 0 25", "[PIPES]", f"9 X B 50 100 120 {closure}")
+    result = sized(tmp_path, text, min_pressure=20, pipes=["P1", "P2"]).sizing
+    assert (result.diameters, result.todini) == (alone.diameters, pytest.approx(alone.todini, abs=1e-4))
+    assert [each.node for each in result.cut_off] == ["X"]
+    assert [row.node for row in result.pressures] == ["A", "B"]
+
+
+def test_a_well_needs_its_pipe_and_gives_nothing_through_a_closed_one(tmp_path, method):
+    text = inp(
+        junctions="A 0 40,W 0 -30", reservoirs="R 50", pipes="MAIN R A 1000 300 130,WELL W A 500 200 130"
+    )
+    assert sized(
+        tmp_path, text, min_pressure=30, optional=["WELL"], start="scratch", **method
+    ).sizing.diameters["WELL"]
+    outage = sized(
+        tmp_path, text, min_pressure=30, load_cases=[{"name": "out", "closed": ["WELL"]}], **method
+    )
+    assert outage.sizing.diameters["MAIN"] == 200
+    assert [(each.node, each.load_case) for each in outage.sizing.cut_off] == [("W", "out")]
+
+
+def test_a_route_that_is_left_out_takes_its_junctions_limits_with_it(tmp_path, method):
+    text = with_rows(
+        TWO_PIPES, "[JUNCTIONS]", "HILL 49 0", "[PIPES]", "3 R HILL 900 100 130", "4 HILL B 900 100 130"
+    )
+    result = sized(tmp_path, text, min_pressure=20, optional=["3", "4"], **method).sizing
+    assert (result.diameters["3"], result.diameters["4"], result.cost) == (0, 0, 70_000)
+
+
+def test_emitters_count_as_demand(tmp_path):
+    text = inp(
+        junctions="A 50 0,B 50 0,C 50 1",
+        reservoirs="R 100",
+        pipes="1 R C 1500 250 120,2 C A 1500 200 120,3 A B 1500 200 120",
+        emitters="A 3,B 3",
+    )
+    sized(tmp_path, text)
+    assert epanet(result_file(tmp_path))["B"][0] >= 20
+
+
+@pytest.mark.parametrize("selector", ["no_demand", {"except": "with_demand"}])
+def test_a_fire_flow_counts_as_demand_in_its_own_case(selector, tmp_path):
+    text = inp(
+        junctions="J1 50 2,J2 52 2,H1 60 0",
+        reservoirs="MAIN 90",
+        pipes="P1 MAIN J1 300 150 140,P2 J1 J2 200 150 140,P3 J2 H1 250 150 140",
+    )
+    result = sized(
+        tmp_path,
+        text,
+        catalog=[{"diameter": size, "cost": cost} for size, cost in ((80, 34.3), (100, 40), (150, 56.7))],
+        min_pressure=20,
+        overrides=[{"nodes": selector, "min_pressure": None}],
+        load_cases=[{"name": "fire", "extra_demand": {"H1": "15 L/s"}}],
+    ).sizing
+    assert result.cost == 42_525
+    assert [row.required for row in result.pressures if row.node == "H1"] == [None, 20]
+
+
+@pytest.mark.parametrize(
+    "orders",
+    [
+        {"controls": "LINK FEED CLOSED AT CLOCKTIME 5 PM,LINK FEED OPEN AT CLOCKTIME 10 PM"},
+        {"controls": "LINK FEED OPEN AT TIME 0,LINK FEED CLOSED AT TIME 17:30,LINK FEED OPEN AT TIME 22"},
+        {"rules": "RULE 1,IF SYSTEM CLOCKTIME >= 5 PM,THEN PIPE FEED STATUS IS CLOSED"},
+    ],
+)
+@pytest.mark.parametrize(("at", "cost"), [("18 h", 90_000), ("16 h", 55_000)])
+def test_a_moment_has_what_controls_and_rules_did_before_it(orders, at, cost, tmp_path):
+    text = inp(
+        junctions="A 0 5,B 0 5",
+        reservoirs="R1 50,R2 50",
+        pipes="P1 R1 A 1000 300 130,P2 A B 1000 300 130,FEED R2 B 100 300 130",
+        **orders,
+        times="Duration 24",
+    )
+    fire = {"name": "fire", "extra_demand": {"B": 30}, "at": at, "min_pressure": 14}
+    assert sized(tmp_path, text, pipes=["P1", "P2"], min_pressure=30, load_cases=[fire]).sizing.cost == cost
+
+
+def test_a_moment_has_the_pump_speeds_and_valve_settings_of_that_time():
+    text = inp(
+        junctions="A 0 0,B 0 0,C 0 20",
+        reservoirs="R 10",
+        pipes="P B C 100 300 130",
+        pumps="U R A HEAD lift",
+        valves="V A B 300 PRV 40",
+        curves="lift 20 60",
+        status="U CLOSED",
+        controls="LINK U 0.9 AT TIME 0,LINK U 0.8 AT TIME 2,LINK V 25 AT TIME 3,LINK V OPEN AT TIME 5",
+        times="Duration 6",
+    )
+    study = study_of(text, load_cases=[{"name": f"at {hour}", "at": hour} for hour in range(7)])
+    moments = [survey.pressure[0][:2] for survey in study.epanet().survey(study.start)[1:]]
+    whole_run = epanet(text)
+    assert np.array(moments) == pytest.approx(np.column_stack([whole_run["A"], whole_run["B"]]), abs=1e-3)
+
+
+def test_a_tank_may_end_a_centimetre_lower():
+    study = study_of(PUMPED)
+    (row,) = (row for row in range(len(study.cases[0])) if study.cases[0].limit(row).name == "tank_level")
+    assert study.cases[0].rows.bound[row] == pytest.approx(min(48, epanet(PUMPED, HEAD)["T"][-1]) - 0.01)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_compiled_solver_agrees_on_every_safeguard_and_waiver(seed):
+    text = inp(
+        junctions="A 40 5,RIDGE 93 0,W 20 -8,B 30 25,X 30 4,Y 35 0,I 0 0,J 0 0",
+        reservoirs="R 100,S 80",
+        pipes="1 R A 900 250 120,2 A RIDGE 500 150 120,3 RIDGE B 500 150 120,4 W B 700 150 120,"
+        "5 A S 900 80 120,6 B X 50 80 120 0 Closed,7 A Y 300 80 120,8 Y B 300 80 120,9 I J 10 80 120",
+        patterns="1 1 1.6 0.5",
+        times=f"Duration {2 * seed}",
+        options="Accuracy 0.00001",
+    )
+    study = study_of(
+        text,
+        **ONLY_CUSTOMERS,
+        max_velocity=1,
+        min_velocity=0.1,
+        optional=["7", "8"],
+        existing_violations="no_worse",
+    )
+    designs = np.random.default_rng(seed).integers(study.choices.counts, size=(12, len(study.choices)))
+    designs[::2, -2:] = 0
+    compiled, toolkit = study.compiled(), study.epanet()
+    for design in designs:
+        ours, theirs = (np.minimum(each.margins(design), 50) for each in (compiled, toolkit))
+        assert ours == pytest.approx(theirs, rel=2e-3, abs=2e-3)
+    assert compiled.assess(designs)[1] == pytest.approx(toolkit.assess(designs)[1], rel=2e-3, abs=2e-3)
