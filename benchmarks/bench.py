@@ -37,6 +37,11 @@ class Bench:
     scratch: Path
     only: list[str]
 
+    @property
+    def out(self) -> Path:
+        """Where this process's commands put their results."""
+        return self.scratch / str(os.getpid())
+
     def wants(self, case: str) -> bool:
         return not self.only or case in self.only
 
@@ -73,7 +78,7 @@ class Bench:
 
     def command(self, *arguments: object, cwd: Path | None = None) -> Finished:
         """Run epaopt as a user would. Peak memory is read the Linux way."""
-        own = self.scratch / str(os.getpid())
+        own = self.out
         own.mkdir(exist_ok=True)
         words = [sys.executable, "-m", "epaopt", *map(str, arguments), "--json", "--out", str(own)]
         with (own / "stdout").open("w+b") as out, (own / "stderr").open("w+b") as err:

@@ -23,7 +23,7 @@ from epaopt.sidecar.sizing import Sizing
 from epaopt.sizing.diagnosis import nothing_found, refuse_if_impossible
 from epaopt.sizing.evaluator import violation
 from epaopt.sizing.prices import placeholder_price
-from epaopt.sizing.readings import broken, broken_rows, goes_without_water
+from epaopt.sizing.readings import broken_rows, goes_without_water
 from epaopt.sizing.scoring import Scored
 from epaopt.sizing.starts import first_designs
 from epaopt.sizing.study import Study
@@ -127,10 +127,12 @@ def _workable_draft(network: Network) -> _Draft | str:
     draft = _Draft(network, sizes, _pipes_to_size(network, sizes), usual, 2.5 if units.metric else 8, False)
     for draft.has_peak_case in (True, False) if peak_demand(network).is_missed else (False,):
         nearest = _nearest(draft)
-        if nearest.is_feasible or (_ease(draft, nearest) and (nearest := _nearest(draft)).is_feasible):
+        if not (nearest.is_feasible or nearest.study.has_file) and _ease(draft, nearest):
+            nearest = _nearest(draft)
+        if nearest.is_feasible:
             return draft
-    if nearest.study.has_file:
-        return f"even with the file's own sizes, {broken(network, nearest.surveys)[0].text}"
+    if (own := nearest.study.start) is not None:
+        return f"even with the file's own sizes, {Scored.of(nearest.study, own).result().broken[0].text}"
     settings = _study(draft)[1]
     refuse_if_impossible(nearest.study, settings)
     raise nothing_found(nearest.study, settings, nearest, False, "")

@@ -58,8 +58,7 @@ class EpanetEvaluator(Evaluator):
                 ]
             )
 
-        def work(runs: list[CaseRun], share: Ints) -> list[T]:
-            results = []
+        def work(runs: list[CaseRun], share: Ints, results: list[T]) -> None:
             for design in share:
                 if self.evaluations:  # however short the time, one design gets its answer
                     self._deadline.check()
@@ -67,15 +66,17 @@ class EpanetEvaluator(Evaluator):
                 for run in runs:
                     run.simulation.refit(pipes)
                 results.append(read(runs))
-            return results
 
-        if shares > 1 and self._workers:
-            pieces = zip(self._by_worker, np.array_split(designs, shares), strict=False)
-            results = [result for share in self._workers.map(work, pieces) for result in share]
-        else:
-            results = work(self._by_worker[0], designs)
-        self.evaluations += len(designs)
-        return results
+        by_share: list[list[T]] = [[] for _ in range(shares)]
+        try:
+            if shares > 1 and self._workers:
+                pieces = zip(self._by_worker, np.array_split(designs, shares), by_share, strict=False)
+                list(self._workers.map(work, pieces))
+            else:
+                work(self._by_worker[0], designs, by_share[0])
+        finally:
+            self.evaluations += sum(map(len, by_share))
+        return [result for share in by_share for result in share]
 
 
 def _margins(runs: list[CaseRun]) -> Floats:

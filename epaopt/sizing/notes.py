@@ -7,6 +7,7 @@ import numpy as np
 
 from epaopt.errors import some
 from epaopt.limits.velocity import MaxVelocity
+from epaopt.network.connections import parts
 from epaopt.network.hydraulics import Balance
 from epaopt.network.model import EXTRA_TRIALS
 from epaopt.network.patterns import peak_demand
@@ -19,11 +20,15 @@ from epaopt.sizing.side_effects import FAST, unlimited
 from epaopt.sizing.study import Study
 
 _NO_VACUUM = 0.01, "m"  # less than this below 0 is not worth a word
+_FULL_VACUUM = 10.3, "m"
+_NO_FLOW = 1e-3, "L/s"
 
 
 def about_the_study(study: Study, settings: Sizing) -> Iterator[str]:
     network = study.network
-    if all(np.isnan(case.required_head).all() for case in study.cases):
+    if not (network.draws_water.any() or any(case.drawing for case in settings.load_cases)):
+        yield "No junction has any demand, so the pipes are sized for no customers."
+    elif all(np.isnan(case.required_head).all() for case in study.cases):
         held = "are only kept from turning negative" if settings.safeguards else "may fall without bound"
         yield f"No min_pressure is set, so pressures {held}."
     if any(case.worst_balance is Balance.UNSTABLE for case in study.cases):
@@ -63,9 +68,13 @@ def about_the_peak(study: Study, settings: Sizing) -> tuple[str, bool] | None:
 def about_the_design(design: Scored, result: SizingResult) -> Iterator[str]:
     yield from _cut_off(result)
     if result.waived:
-        places = dict.fromkeys(each.node or each.link or "" for each in result.waived)
+        nodes, links = (
+            some(dict.fromkeys(filter(None, (getattr(each, kind) for each in result.waived))), 6)
+            for kind in ("node", "link")
+        )
+        places = " and ".join(filter(None, [nodes and f"at junction {nodes}", links and f"in pipe {links}"]))
         yield (
-            f"The file's design already breaks limits at {some(places)}. They need only be no worse there, "
+            f"The file's design already breaks limits {places}. The new one need only be no worse there, "
             f"since existing_violations is no_worse. The worst, in the file: {result.waived[0].text}."
         )
     yield from _vacuum(design, result)
@@ -98,31 +107,35 @@ def _vacuum(design: Scored, result: SizingResult) -> Iterator[str]:
     if below and result.feasible:
         lowest = min(row.min_pressure for row in below)
         nodes = dict.fromkeys(row.node for row in sorted(below, key=lambda row: row.min_pressure))
+        is_impossible = lowest < -units.of(*_FULL_VACUUM, Quantity.PRESSURE)
+        figure = "far past a full vacuum" if is_impossible else f"to {short(lowest, 3)} {units.pressure}"
         yield (
-            f"The pressure falls below 0 at junction {some(nodes, 5)}, to {short(lowest, 3)} "
-            f"{units.pressure}. Either the file's design does so too, or the sidecar allows it."
+            f"The pressure falls below 0 at junction {some(nodes, 5)}, {figure}. "
+            "Either the file's design does so too, or the sidecar allows it."
+            + " No real network could deliver what is asked of it there, so check the model."
+            * is_impossible
         )
 
 
 def _idle_pipes(design: Scored) -> Iterator[str]:
-    """A standby main that is closed in the model would be given the smallest size without a word."""
+    """A standby main, or the pipe to a standby pump, would be given the smallest size without a word."""
     network, names = design.network, design.study.network.link_ids
-    shut = ~network.is_open & network.is_plain_pipe
-    unserved = set.intersection(
-        *({node for node, steps in each.cut_off.items() if steps.all()} for each in design.surveys)
-    )
-    shut |= np.isin(network.ends, list(unserved)).any(axis=1)
+    least = network.units.of(*_NO_FLOW, Quantity.FLOW)
+    is_idle = np.max([survey.peak_flow for survey in design.surveys], axis=0) < least
+    is_standby = is_idle & ~(network.is_plain_pipe & network.is_open)
+    part = parts(len(network.node_ids), network.ends[is_idle])[network.ends[:, 0]]
+    waits = is_idle & np.isin(part, part[is_standby])
     narrowed = [
         names[link]
         for link, option in design.works.items()
         if option.action is Action.LAY
-        and shut[network.link_index[names[link]]]
+        and waits[network.link_index[names[link]]]
         and option.diameter < design.study.network.diameter[link]
     ]
     if narrowed:
         yield (
-            f"Pipe {some(narrowed)} is closed or cut off in every case, so nothing sizes it and it got the "
-            "cheapest size. To keep it as it is, leave it out of `pipes`."
+            f"Pipe {some(narrowed)} is closed, or leads to a link that is, in every case. Nothing sizes it, "
+            "so it was narrowed. If it is a standby, leave it out of `pipes`."
         )
 
 

@@ -51,7 +51,12 @@ class Scored:
         measures = least_resilience(surveys)
         figures = _figures(study.choices, self.works, measures)
         # An index below -1 only says that the junctions lack more power than there is to spare.
-        if measures[0] < -1 or any(survey.balance >= Balance.UNBALANCED for survey in surveys):
+        has_demand = any(np.isfinite(survey.resilience[0]) for survey in surveys)
+        if (
+            measures[0] < -1
+            or not has_demand
+            or any(survey.balance >= Balance.UNBALANCED for survey in surveys)
+        ):
             figures |= {"todini": None, "network_resilience": None}
         safeguards = (KINDS[kind].safeguard for case in study.cases for kind in np.unique(case.rows.kind))
         return SizingResult(

@@ -120,10 +120,13 @@ class _Auto:
             ).run()
 
     def _descend(self, trials: Trials, lead: Ints | None = None) -> None:
-        if self.study.choices.reinforces and lead is None:
-            Reinforcement(trials).run()
-        if trials.findings.value > self.study.choices.least_cost:
-            Descent(trials, np.random.default_rng(self.seed.spawn(1)[0])).run(lead)
+        try:
+            if self.study.choices.reinforces and lead is None:
+                Reinforcement(trials).run()
+            if trials.findings.value > self.study.choices.least_cost:
+                Descent(trials, np.random.default_rng(self.seed.spawn(1)[0])).run(lead)
+        finally:
+            trials.count()
 
     def _from_draft(self, draft: Study, effort: Effort) -> None:
         """Search in long steps, then go on in the file's own from the best designs."""

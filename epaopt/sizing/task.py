@@ -100,7 +100,8 @@ def explained(design: Scored, settings: Sizing, job: Job) -> SizingResult:
     study, result = design.study, design.result()
     works = as_it_stands(study.choices, settings.catalog)
     if works is not None and study.has_file:
-        file = Scored(study, study.choices.original, works)
+        original = study.choices.original
+        file = design if design.network.text.data == original.text.data else Scored(study, original, works)
         if all(survey.margins[-1] >= 0 for survey in file.surveys):
             result = replace(result, changes=side_effects(file, design))
     return _with_notes(design, result, settings, job)

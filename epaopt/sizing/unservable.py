@@ -12,7 +12,7 @@ from epaopt.arrays import Bools, Floats, Ints
 from epaopt.network.codes import Link, LinkKind, Node, State
 from epaopt.network.hydraulics import Wanted
 from epaopt.network.model import Network
-from epaopt.network.zones import NO_WATER
+from epaopt.network.zones import NO_WATER, Zones
 from epaopt.sizing.simulation import Simulation
 
 
@@ -42,15 +42,26 @@ def unservable(
     one_way = checks | (network.link_kind[zones.gate] == LinkKind.PUMP)
     reacts = _reacts(network, is_snapshot=len(pressure) == 1)[zones.gate]
     shut_on_purpose = (state == State.CLOSED) & ~checks & ~reacts
-    passes = ~(state <= State.CLOSED if any_cause else shut_on_purpose) | may_open[zones.gate]
-    steps = np.flatnonzero(dry.any(axis=1))
+    laid, any_dry = may_open[zones.gate], np.asarray(dry.any(axis=1))
+    if not any_cause:
+        return dry & ~_served(zones, ~shut_on_purpose | laid, one_way, gives_water, any_dry)
+    with_all, as_it_is = (
+        _served(zones, (state > State.CLOSED) | extra, one_way, gives_water, any_dry & laid.any())
+        for extra in (laid, np.zeros_like(laid))
+    )
+    return dry & (as_it_is | ~with_all)
+
+
+def _served(zones: Zones, passes: Bools, one_way: Bools, gives_water: Bools, wanted: Bools) -> Bools:
+    """At the wanted steps, the nodes that water can reach from a source, or leave for one if they give it."""
+    served, steps = np.zeros((len(passes), len(zones.of_node)), dtype=bool), np.flatnonzero(wanted)
     layouts, layout_at = np.unique(np.hstack([passes, passes & ~one_way])[steps], axis=0, return_inverse=True)
     for index, layout in enumerate(layouts):
         onward, backward = np.split(layout, 2)
         ways = np.vstack([zones.gate_ends[onward], zones.gate_ends[backward, ::-1]])
         fed, drained = (_reached(each, len(zones.root))[zones.of_node] for each in (ways, ways[:, ::-1]))
-        dry[steps[layout_at.ravel() == index]] &= ~(fed | (drained & gives_water))
-    return dry
+        served[steps[layout_at.ravel() == index]] = fed | (drained & gives_water)
+    return served
 
 
 def _reacts(network: Network, is_snapshot: bool) -> Bools:

@@ -153,7 +153,9 @@ def test_a_search_that_ran_out_of_time_says_so(tmp_path):
     result = epaopt.optimize(path, {"sizing": {"catalog": CATALOG, "min_pressure": 5}}, time_limit=1e-9)
     assert any(re.search(r"ran out of time after only \d designs?", warning) for warning in result.warnings)
     with pytest.raises(InfeasibleError, match="ran out of time after only"):
-        epaopt.optimize(path, {"sizing": {"catalog": CATALOG, "min_pressure": 49}}, time_limit=1e-9)
+        epaopt.optimize(
+            path, {"sizing": {"catalog": CATALOG, "min_pressure": 5, "max_velocity": 0.1}}, time_limit=1e-9
+        )
 
 
 @pytest.mark.parametrize(

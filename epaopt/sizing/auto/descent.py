@@ -62,7 +62,9 @@ class Descent:
             steps = _STEPS[rng.integers(len(_STEPS))]
             effects = measure(choices, self._evaluator, design, self._to_measure(design, score[0] > 0), steps)
             failures += 1
+            # Until something has been gained, the step that cannot fail comes first.
             for allowed, exactly in (
+                *[(0, False)] * (len(self._findings.history) == 1 and not score[0]),
                 (2 * most, False),
                 (most, False),
                 (most // 2, False),
@@ -70,12 +72,18 @@ class Descent:
                 (most, True),
             ):
                 proposed = combine(effects, self._price, everything, allowed, self._effort.deadline, exactly)
-                settled, violation = settle(choices, self._evaluator, effects, proposed, self._price)
+                settled, violation = settle(
+                    choices, self._evaluator, effects, proposed, self._price, self._keep
+                )
                 new_score = self._trials.score(settled, violation)
                 if new_score < (score[0] * 0.99, score[1]) or (not violation and new_score < score):
                     design, score, failures = settled, new_score, 0
                     most = int(np.clip(allowed, 4, self._per_step))
                     break
+
+    def _keep(self, design: Ints) -> None:
+        """Settling can take long, and time may run out in the middle of it."""
+        self._trials.score(design, 0.0)
 
     def _to_measure(self, design: Ints, repairing: bool) -> Ints:
         """All decisions; or a draw of those that save most by narrowing and those that lose most power."""

@@ -1,5 +1,6 @@
 """What each one-pipe change does to every limit, and a local search that those effects guide."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,7 +55,12 @@ def measure(
 
 
 def settle(
-    choices: Choices, evaluator: Evaluator, effects: Effects, design: Ints, price: float
+    choices: Choices,
+    evaluator: Evaluator,
+    effects: Effects,
+    design: Ints,
+    price: float,
+    on_feasible: Callable[[Ints], object] = lambda _: None,
 ) -> tuple[Ints, float]:
     """Repair a design, then cheapen it, by the changes that look best, each simulated before it is kept."""
     own = np.unique(effects.decision)  # going back to the measured design is a change too, with no effect
@@ -79,6 +85,8 @@ def settle(
             new_margins = evaluator.margins(changed)
             if added[change] + price * (violation(new_margins) - broken) < -1e-9:
                 design, margins, broken = changed, new_margins, violation(new_margins)
+                if not broken:
+                    on_feasible(design)
                 break
             untried[change] = False
             failures += 1

@@ -20,12 +20,15 @@ class Trials:
         assert self.findings.best is not None
         return self.findings.best
 
+    def count(self) -> None:
+        self.findings.evaluations = self._before + self.evaluator.evaluations
+
     def score(self, design: Ints, violation: float | None = None) -> Score:
         """Give `violation` if the evaluator has just found it."""
         if violation is None:
             violation = float(self.evaluator.violations(design[None])[0])
         cost = float(self.study.choices.cost(design))
-        self.findings.evaluations = self._before + self.evaluator.evaluations
+        self.count()
         self.findings.offer(design, cost, violation)
         self.effort.check(self.evaluator.evaluations)
         return violation, cost
