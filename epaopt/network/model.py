@@ -75,14 +75,17 @@ class Network:
     @cached_property
     def on_island(self) -> Bools:
         """The junctions that no link, open or closed, joins to a reservoir or a tank."""
-        part = parts(len(self.node_ids), self.ends)
-        return ~np.isin(part, part[~self.is_junction])
+        return ~self.supplied(np.ones(len(self.link_ids), dtype=bool))
 
     @cached_property
     def is_shut_off(self) -> Bools:
         """The junctions on an island, or behind pipes that are closed for good."""
-        part = parts(len(self.node_ids), self.ends[self.is_open | ~self.is_plain_pipe])
-        return ~np.isin(part, part[~self.is_junction])
+        return ~self.supplied(self.is_open | ~self.is_plain_pipe)
+
+    def supplied(self, usable_links: Bools) -> Bools:
+        """The nodes that these links join to a reservoir or a tank."""
+        part = parts(len(self.node_ids), self.ends[usable_links])
+        return np.isin(part, part[~self.is_junction])
 
     @cached_property
     def is_controlled(self) -> Bools:

@@ -17,11 +17,10 @@ from epaopt.network.model import Network
 from epaopt.network.toolkit import FIRST_ERROR, Project
 from epaopt.network.zones import NO_WATER, Zones, join
 
-# Shares of a demand. With too little flow, a closed zone can be too ill-conditioned for EPANET to solve.
-_TRICKLES = (1e-7, 1e-4, 1e-2, 1.0)
+_TRICKLE = 1e-7  # of a demand: nothing to the network, but it still shows whether the junction wants water
 # How a link is closed: all through a run, by a control, or by its flow.
 _FOR_GOOD, _BY_ORDER, _ANYHOW = range(3)
-_CLOSED = int(State.CLOSED)
+_STATUS, _CLOSED = int(Link.STATUS), int(State.CLOSED)
 _STATE, _FLOW, _VELOCITY, _HEADLOSS = map(int, (Link.STATE, Link.FLOW, Link.VELOCITY, Link.HEADLOSS))
 _PRESSURE, _DEMAND, _DEFICIT = map(int, (Node.PRESSURE, Node.DEMAND, Node.DEMAND_DEFICIT))
 
@@ -30,6 +29,7 @@ class Outages(NamedTuple):
     zones: Zones
     closes: Ints  # by gate: what it means if its state is CLOSED
     link_ends: Ints
+    is_plain_pipe: Bools
     has_emitter: Bools
     has_base_demand: Bools
     demand_at: Ints  # a row of node and category for each demand that can be cut off
@@ -50,6 +50,7 @@ def outages(network: Network, project: Project, zones: Zones) -> Outages:
         zones,
         closes[zones.gate],
         network.ends,
+        network.is_plain_pipe,
         network.has_emitter,
         np.isin(np.arange(len(network.node_ids)), places[:, 0]),
         places,
@@ -62,14 +63,14 @@ def leave_out_shut_off(network: Network, project: Project) -> None:
     """For a network whose pipes will not change."""
     for node in np.flatnonzero(network.is_shut_off).tolist():
         for category, base in enumerate(project.base_demands(node), 1):
-            project.call("EN_setbasedemand", node + 1, category, c_double(base * _TRICKLES[0]))
+            project.call("EN_setbasedemand", node + 1, category, c_double(base * _TRICKLE))
 
 
 def none_considered() -> Outages:
     """For a run that is left just as EPANET has it."""
     ints, pairs, flags = np.zeros(0, np.int64), np.zeros((0, 2), np.int64), np.zeros(0, bool)
     zones = Zones(ints, ints, pairs, flags, ints)
-    return Outages(zones, ints, pairs, flags, flags, pairs, np.zeros(0), flags)
+    return Outages(zones, ints, pairs, flags, flags, flags, pairs, np.zeros(0), flags)
 
 
 @kernel
@@ -79,26 +80,38 @@ def solve_step(
     """Solve the next step without its cut-off junctions. Says if that failed, and if there are any."""
     if after_an_outage:
         _find_cut_off(en, cuts, _FOR_GOOD, value)
-        _turn_down(en, cuts, _TRICKLES[0])
-    failed = _solve(en, cuts, seconds)
+        _turn_down(en, cuts)
+    failed = _solve(en, cuts, seconds, value)
     any_cut_off = _find_cut_off(en, cuts, _ANYHOW, value)
     if any_cut_off:
         # An absurd pressure shuts check valves nearby, so closures that were ordered come first.
         for closed in (_BY_ORDER, _ANYHOW):
             any_cut_off = _find_cut_off(en, cuts, closed, value)
-            if _turn_down(en, cuts, _TRICKLES[0]):
-                failed = _solve(en, cuts, seconds)
+            if _turn_down(en, cuts):
+                failed = _solve(en, cuts, seconds, value)
     return failed, any_cut_off
 
 
 @kernel
-def _solve(en: Calls, cuts: Outages, seconds: Ints) -> bool:
-    failed: bool = call(en.runH, en.handle, (seconds,)) >= FIRST_ERROR
-    for share in _TRICKLES[1:]:
-        if failed and cuts.is_turned_down.any():
-            cuts.is_turned_down[:] = False
-            _turn_down(en, cuts, share)
-            failed = call(en.runH, en.handle, (seconds,)) >= FIRST_ERROR
+def _solve(en: Calls, cuts: Outages, seconds: Ints, value: Floats) -> bool:
+    """Says if it failed.
+
+    An idle pipe conducts 15 powers of ten better than a closed one, which can leave the equations of a
+    cut-off zone beyond solving. If so, the zone's own pipes are closed too, for this one solve.
+    """
+    if call(en.runH, en.handle, (seconds,)) < FIRST_ERROR:
+        return False
+    _find_cut_off(en, cuts, _BY_ORDER, value)
+    shut = np.zeros(len(cuts.link_ends), dtype=np.bool_)
+    for link in range(len(shut)):
+        if cuts.is_plain_pipe[link] and cuts.zones.root[cuts.zones.of_node[cuts.link_ends[link, 0]]]:
+            call(en.getlinkvalue, en.handle, (link + 1, _STATUS, value))
+            shut[link] = value[0] > 0
+            call(en.setlinkvalue, en.handle, (link + 1, _STATUS, 0.0))
+    failed = not shut.any() or call(en.runH, en.handle, (seconds,)) >= FIRST_ERROR
+    for link in range(len(shut)):
+        if shut[link]:
+            call(en.setlinkvalue, en.handle, (link + 1, _STATUS, 1.0))
     return failed
 
 
@@ -106,21 +119,22 @@ def _solve(en: Calls, cuts: Outages, seconds: Ints) -> bool:
 def _find_cut_off(en: Calls, cuts: Outages, closed: int, value: Floats) -> bool:
     zones = cuts.zones
     for gate in range(len(zones.gate)):
-        call(en.getlinkvalue, en.handle, (zones.gate[gate] + 1, _STATE, value))
-        is_shut = value[0] <= _CLOSED if closed == _ANYHOW else value[0] == _CLOSED
+        code, when_shut = (_STATUS, 0) if closed == _ANYHOW else (_STATE, _CLOSED)
+        call(en.getlinkvalue, en.handle, (zones.gate[gate] + 1, code, value))
+        is_shut = value[0] == when_shut
         zones.is_open[gate] = not (is_shut and cuts.closes[gate] <= closed)
     return join(zones)
 
 
 @kernel
-def _turn_down(en: Calls, cuts: Outages, share: float) -> bool:
+def _turn_down(en: Calls, cuts: Outages) -> bool:
     """The demands of the zones that were found cut off, and no others. Says whether any changed."""
     zones, changed = cuts.zones, False
     for k in range(len(cuts.base_demand)):
         node, category = cuts.demand_at[k, 0], cuts.demand_at[k, 1]
         is_cut_off = zones.root[zones.of_node[node]] != 0
         if is_cut_off != cuts.is_turned_down[k]:
-            base = cuts.base_demand[k] * (share if is_cut_off else 1.0)
+            base = cuts.base_demand[k] * (_TRICKLE if is_cut_off else 1.0)
             call(en.setbasedemand, en.handle, (node + 1, category + 1, base))
             cuts.is_turned_down[k], changed = is_cut_off, True
     return changed

@@ -14,7 +14,11 @@ from epaopt.sizing.task import size_pipes
 from epaopt.workers import Workers
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("EPAOPT_TOWNS", "60"))))
+# Towns with a well that just meets the demand, zones cut off behind one another, and other rare things.
+AWKWARD = {337, 469, 487, 906, 1034, 1045, 1701, 2758}
+
+
+@pytest.mark.parametrize("seed", sorted(AWKWARD | set(range(int(os.environ.get("EPAOPT_TOWNS", "60"))))))
 def test_the_answer_meets_every_rule_and_no_cheaper_design_does(seed, monkeypatch):
     if seed % 2:  # towns this small are otherwise settled by trying every design
         monkeypatch.setattr(every_design, "MOST_SECONDS", 0)

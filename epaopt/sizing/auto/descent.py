@@ -135,4 +135,7 @@ class Descent:
         )
         shaken = design.copy()
         shaken[which] = rng.integers(choices.counts[which])
+        if rng.random() < 0.25:  # two pipes change places, as when a main takes the other side of a loop
+            shaken[which] = design[which]
+            shaken[which[:2]] = np.minimum(design[which[:2][::-1]], choices.largest()[which[:2]])
         return shaken

@@ -8,8 +8,8 @@ import numpy as np
 from epaopt.arrays import Bools, Floats, Ints
 from epaopt.errors import InputError, at
 from epaopt.limits.full_demand import FullDemand, FullDemandPressure
-from epaopt.network.codes import LinkKind, Node
-from epaopt.network.hydraulics import Balance, Pipes
+from epaopt.network.codes import Link, LinkKind, Node
+from epaopt.network.hydraulics import Balance, record
 from epaopt.network.model import Network
 from epaopt.network.units import FOOT
 from epaopt.network.zones import Zones, find_zones
@@ -18,7 +18,6 @@ from epaopt.sizing.case import COMPILED_READINGS, Case
 from epaopt.sizing.choices import Choices
 from epaopt.sizing.gravity import elimination, headloss
 from epaopt.sizing.gravity.skeleton import Skeleton, known_flows, reduce
-from epaopt.sizing.simulation import Simulation
 
 HEADS, INFLOWS, VELOCITIES, LOSSES, END = range(5)
 _PRESSURE, _DEFICIT, _INFLOW, _VELOCITY, _LOSS = range(len(COMPILED_READINGS))
@@ -128,7 +127,7 @@ def _snapshots(choices: Choices, cases: list[Case], skeleton: Skeleton) -> tuple
     for index, case in enumerate(cases):
         closed = ~network.is_open & ~choices.may_close
         closed[case.conditions.closed_links(network)] = True
-        loads, when = _loads(choices, case)
+        loads, when = _loads(network, case, closed)
         times.append(when)
         for load in loads:
             demand, top = load * network.is_junction, load[~network.is_junction].max()
@@ -137,20 +136,19 @@ def _snapshots(choices: Choices, cases: list[Case], skeleton: Skeleton) -> tuple
     return Snapshots(*(np.array(column) for column in zip(*rows, strict=True))), times
 
 
-def _loads(choices: Choices, case: Case) -> tuple[Floats, Ints]:
+def _loads(network: Network, case: Case, closed: Bools) -> tuple[Floats, Ints]:
     """Each distinct step's full demands and heads of sources, as EPANET works them out, and its time."""
-    network = choices.network
     nodes = np.arange(len(network.node_ids))
-    simulation = Simulation(network, case.conditions, choices.may_close)
-    simulation.project.call("EN_setdemandmodel", 0, *map(c_double, (0.0, 0.1, 0.5)))
-    wide = np.full(len(network.link_ids), 1 / network.units.metres_per_diameter)
-    simulation.refit(Pipes(wide, network.roughness))  # the file's own may be too narrow to solve
-    series, (demand, head) = simulation.record([(Node.DEMAND, nodes), (Node.HEAD, nodes)])
+    with case.conditions.open(network) as project:
+        project.call("EN_setdemandmodel", 0, *map(c_double, (0.0, 0.1, 0.5)))
+        for link in range(len(network.link_ids)):  # the file's own may be too narrow to solve
+            project.set_value(Link.DIAMETER, link, 1 / network.units.metres_per_diameter)
+            project.set_value(Link.INITIAL_STATUS, link, 1)
+        series, (demand, head) = record(project, [(Node.DEMAND, nodes), (Node.HEAD, nodes)])
     if series.worst is Balance.FAILED:
         raise InputError(at(network.path, None, "EPANET cannot solve this network, even with wide pipes"))
-    loads = np.where(
-        network.is_junction, demand / network.units.flow_per_cfs, head * feet_per_length(network)
-    )
+    demand = demand * network.supplied(~closed) / network.units.flow_per_cfs
+    loads = np.where(network.is_junction, demand, head * feet_per_length(network))
     distinct, steps = np.unique(loads, axis=0, return_index=True)
     return distinct, series.times[steps]
 
