@@ -20,7 +20,8 @@ from epaopt.network.zones import NO_WATER, Zones, join
 _TRICKLE = 1e-7  # of a demand: nothing to the network, but it still shows whether the junction wants water
 # How a link is closed: all through a run, by a control, or by its flow.
 _FOR_GOOD, _BY_ORDER, _ANYHOW = range(3)
-_STATUS, _CLOSED = int(Link.STATUS), int(State.CLOSED)
+_THINNER = 1e-3
+_DIAMETER, _STATUS, _CLOSED = int(Link.DIAMETER), int(Link.STATUS), int(State.CLOSED)
 _STATE, _FLOW, _VELOCITY, _HEADLOSS = map(int, (Link.STATE, Link.FLOW, Link.VELOCITY, Link.HEADLOSS))
 _PRESSURE, _DEMAND, _DEFICIT = map(int, (Node.PRESSURE, Node.DEMAND, Node.DEMAND_DEFICIT))
 
@@ -29,7 +30,7 @@ class Outages(NamedTuple):
     zones: Zones
     closes: Ints  # by gate: what it means if its state is CLOSED
     link_ends: Ints
-    is_plain_pipe: Bools
+    is_pipe: Bools
     has_emitter: Bools
     has_base_demand: Bools
     demand_at: Ints  # a row of node and category for each demand that can be cut off
@@ -50,7 +51,7 @@ def outages(network: Network, project: Project, zones: Zones) -> Outages:
         zones,
         closes[zones.gate],
         network.ends,
-        network.is_plain_pipe,
+        network.is_pipe,
         network.has_emitter,
         np.isin(np.arange(len(network.node_ids)), places[:, 0]),
         places,
@@ -97,21 +98,21 @@ def _solve(en: Calls, cuts: Outages, seconds: Ints, value: Floats) -> bool:
     """Says if it failed.
 
     An idle pipe conducts 15 powers of ten better than a closed one, which can leave the equations of a
-    cut-off zone beyond solving. If so, the zone's own pipes are closed too, for this one solve.
+    cut-off zone beyond solving. If so, the zone's own pipes are made hairlines for this one solve.
     """
     if call(en.runH, en.handle, (seconds,)) < FIRST_ERROR:
         return False
     _find_cut_off(en, cuts, _BY_ORDER, value)
-    shut = np.zeros(len(cuts.link_ends), dtype=np.bool_)
-    for link in range(len(shut)):
-        if cuts.is_plain_pipe[link] and cuts.zones.root[cuts.zones.of_node[cuts.link_ends[link, 0]]]:
-            call(en.getlinkvalue, en.handle, (link + 1, _STATUS, value))
-            shut[link] = value[0] > 0
-            call(en.setlinkvalue, en.handle, (link + 1, _STATUS, 0.0))
-    failed = not shut.any() or call(en.runH, en.handle, (seconds,)) >= FIRST_ERROR
-    for link in range(len(shut)):
-        if shut[link]:
-            call(en.setlinkvalue, en.handle, (link + 1, _STATUS, 1.0))
+    own = np.zeros(len(cuts.link_ends))
+    for link in range(len(own)):
+        if cuts.is_pipe[link] and cuts.zones.root[cuts.zones.of_node[cuts.link_ends[link, 0]]]:
+            call(en.getlinkvalue, en.handle, (link + 1, _DIAMETER, value))
+            own[link] = value[0]
+            call(en.setlinkvalue, en.handle, (link + 1, _DIAMETER, own[link] * _THINNER))
+    failed = not own.any() or call(en.runH, en.handle, (seconds,)) >= FIRST_ERROR
+    for link in range(len(own)):
+        if own[link]:
+            call(en.setlinkvalue, en.handle, (link + 1, _DIAMETER, own[link]))
     return failed
 
 

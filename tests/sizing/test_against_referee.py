@@ -13,7 +13,6 @@ from epaopt.sizing.auto import every_design
 from epaopt.sizing.task import size_pipes
 from epaopt.workers import Workers
 
-
 # Towns with a well that just meets the demand, zones cut off behind one another, and other rare things.
 AWKWARD = {337, 469, 487, 906, 1034, 1045, 1701, 2758}
 
