@@ -20,6 +20,7 @@ LEAST_COST = {  # time limit, seeds, the best published cost
     "pescara": (60, 5, 1_813_415),
     "balerma": (60, 5, 1_921_400),
     "net3.sizing": (60, 5, "none"),
+    "net3.growth": (5, 10, "none"),
 }
 PUBLISHED = [  # Marques (2017): the mean cost and evaluations, and the parameters
     ("two-loop", "sa", 419_050, 36_335, {}),
