@@ -14,11 +14,11 @@ from typing import Any
 
 import yaml
 
+from epaopt.compute.workers import core_count
+from epaopt.network.loading import read_network
 from epaopt.network.model import Network
-from epaopt.network.reading import read_network
 from epaopt.search.registry import registered_methods
 from epaopt.sidecar.loading import Sidecar, load_sidecar
-from epaopt.workers import core_count
 
 
 @dataclass(frozen=True)

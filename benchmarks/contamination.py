@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from benchmarks.bench import Bench, heading, row
-from epaopt.choosing import sign
-from epaopt.job import Job
+from epaopt.compute.workers import Workers
 from epaopt.sensors.contamination.model import Contamination
 from epaopt.sensors.contamination.replay import QualitySolver, agreement
 from epaopt.sensors.impacts.table import by_site
 from epaopt.sensors.study import Study
-from epaopt.workers import Workers
+from epaopt.task.job import Job
+from epaopt.task.objectives import sign
 
 NAMES = ("detection_time", "population", "volume", "likelihood")
 PUBLISHED = {  # Dolores (2014)

@@ -6,7 +6,7 @@ from ctypes import byref, c_double, c_long
 import numpy as np
 
 from benchmarks.bench import Bench, heading, row
-from epaopt.arrays import Ints
+from epaopt.compute.arrays import Ints
 from epaopt.network.library import library
 from epaopt.network.model import Network
 from epaopt.network.text import InpText

@@ -12,10 +12,10 @@ import psutil
 
 from benchmarks.bench import Bench, heading, row
 from epaopt import bundled
-from epaopt.examples_library import copy_example
 from epaopt.network.codes import Node
 from epaopt.network.hydraulics import record
-from epaopt.network.reading import read_network
+from epaopt.network.loading import read_network
+from epaopt.run.examples import copy_example
 
 _JOBS = 200
 

@@ -5,8 +5,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
 from benchmarks.bench import Bench, heading, row
-from epaopt.compiling import clock
-from epaopt.highs import Program
+from epaopt.compute.compiling import clock
+from epaopt.compute.highs import Program
 from epaopt.sensors.coverage.fractions import downstream, mixing
 from epaopt.sensors.flows import simulate
 from epaopt.sensors.graph import graph_of

@@ -11,7 +11,7 @@ from pymoo.optimize import minimize
 from pymoo.termination.max_time import TimeBasedTermination
 
 from benchmarks.bench import Bench
-from epaopt.arrays import Floats
+from epaopt.compute.arrays import Floats
 from epaopt.search.pareto import Archive
 from epaopt.sizing.study import Study
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from benchmarks.bench import Bench, heading, on_each_core, row
 from benchmarks.pymoo_baseline import run_pymoo
-from epaopt.arrays import Floats
-from epaopt.sizing.scoring import Scored
+from epaopt.compute.arrays import Floats
 from epaopt.sizing.study import Study
+from epaopt.sizing.verdict.confirmation import Scored
 
 LEAST_COST = {  # time limit, seeds, the best published cost
     "two-loop": (5, 10, 419_000),

@@ -11,8 +11,8 @@ from epaopt.errors import EpaoptError, InfeasibleError, InputError
 if TYPE_CHECKING:
     from epaopt.api import optimize
     from epaopt.results import Result
+    from epaopt.search.method import Method, Search
     from epaopt.search.problem import Problem, Scores
-    from epaopt.search.run import Method, Search
 
 __version__ = "0.1.0"
 __all__ = [
@@ -29,7 +29,7 @@ __all__ = [
 
 _HOMES = {
     "optimize": "api", "Result": "results", "Problem": "search.problem", "Scores": "search.problem",
-    "Method": "search.run", "Search": "search.run",
+    "Method": "search.method", "Search": "search.method",
 }  # fmt: skip
 
 

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 
-from epaopt import pipeline
 from epaopt.errors import InputError
 from epaopt.network.live_model import LiveModel, saved_content
-from epaopt.progress import Progress
-from epaopt.request import Request
 from epaopt.results import Result
+from epaopt.run import pipeline
+from epaopt.run.request import Request
+from epaopt.task.progress import Progress
 
 
 def optimize(

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
-from epaopt.arrays import Floats
+from epaopt.compute.arrays import Floats
 from epaopt.network.codes import LinkKind, NodeKind
 from epaopt.network.marks import tags
 from epaopt.network.model import Network

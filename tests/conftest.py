@@ -4,7 +4,7 @@ import shutil
 import pytest
 from hypothesis import HealthCheck, settings
 
-from epaopt.examples_library import copy_example
+from epaopt.run.examples import copy_example
 
 multiprocessing.set_start_method("spawn", force=True)  # as on Windows
 settings.register_profile(

@@ -14,15 +14,15 @@ import yaml
 
 import epaopt
 from epaopt import bundled
-from epaopt.job import Job
+from epaopt.compute.workers import Workers
 from epaopt.network.library import library
-from epaopt.network.reading import checked_network
+from epaopt.network.loading import checked_network
 from epaopt.network.text import InpText
 from epaopt.report.summary import summary
 from epaopt.search.registry import registered_methods
 from epaopt.sensors.study import Study
 from epaopt.sidecar.loading import load_sidecar
-from epaopt.workers import Workers
+from epaopt.task.job import Job
 
 ROOT = Path(__file__).parents[1]
 TWO_LOOP = (bundled.folder("examples") / "two-loop.inp").read_text(encoding="utf-8")

@@ -1,7 +1,7 @@
 """Small random towns, and a plain referee for their designs.
 
-The referee takes nothing from epaopt but the path to EPANET. It follows the rules as docs/safeguards.md states
-them, one step and one junction at a time. Everything is in metres and litres a second.
+The referee takes nothing from epaopt but the path to EPANET. It follows the rules in docs/safeguards.md,
+one step and one junction at a time. Everything is in metres and litres a second.
 """
 
 import itertools

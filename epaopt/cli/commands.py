@@ -10,18 +10,18 @@ from dataclasses import fields
 
 from epaopt.cli import display
 from epaopt.cli.epanet_window import open_in_epanet
-from epaopt.examples_library import copy_example, example_names
-from epaopt.report.publishing import Outputs
 from epaopt.report.result_json import to_json
 from epaopt.report.summary import summary
-from epaopt.request import Request
 from epaopt.results import Result
+from epaopt.run.examples import copy_example, example_names
+from epaopt.run.outputs import Outputs
+from epaopt.run.request import Request
 
 # Each command imports what only it needs: the solvers take a second to load.
 
 
 def optimize(arguments: Namespace) -> bool:
-    from epaopt import pipeline
+    from epaopt.run import pipeline
 
     request = _request(arguments)
     with display.progress(arguments.quiet) as progress, _interruptible() as interrupt:
@@ -50,7 +50,7 @@ def watch(arguments: Namespace) -> None:
 
 
 def check(arguments: Namespace) -> None:
-    from epaopt import pipeline
+    from epaopt.run import pipeline
 
     with display.progress(arguments.quiet) as progress:
         result = pipeline.check(_request(arguments), progress)
@@ -59,22 +59,22 @@ def check(arguments: Namespace) -> None:
 
 
 def pick(arguments: Namespace) -> None:
-    from epaopt import picking
+    from epaopt.run import saved_front
 
     request = _request(arguments)
     if arguments.point is None:
-        saved = picking.saved_result(request)
-        print(to_json(saved) if arguments.json else picking.listing(saved, arguments.task), end="")
+        saved = saved_front.saved_result(request)
+        print(to_json(saved) if arguments.json else saved_front.listing(saved, arguments.task), end="")
         return
     with display.progress(arguments.quiet) as progress:
-        result = picking.pick(request, arguments.task, arguments.point, progress)
+        result = saved_front.pick(request, arguments.task, arguments.point, progress)
     _present(result, arguments, request.outputs)
 
 
 def init(arguments: Namespace) -> None:
-    from epaopt import starter
+    from epaopt.run import first_sidecar
 
-    path = starter.write_sidecar(arguments.network, replace=arguments.force, full=arguments.full)
+    path = first_sidecar.write_sidecar(arguments.network, replace=arguments.force, full=arguments.full)
     print(
         f"Wrote {path}. Put your own sizes, prices and limits in it, then run epaopt optimize.",
         file=sys.stderr,

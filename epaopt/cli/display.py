@@ -13,7 +13,7 @@ from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
-from epaopt.progress import Progress
+from epaopt.task.progress import Progress
 
 _LINE_EVERY = 5.0  # seconds
 _STYLES = {"Warnings": "bold yellow", "Interrupted": "bold yellow"}

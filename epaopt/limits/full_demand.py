@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epaopt.arrays import Bools, Floats
+from epaopt.compute.arrays import Bools, Floats
 from epaopt.limits.limit import AT_LEAST, AT_MOST, Limit, PressureLimit, Setting
 from epaopt.network.codes import Node
 from epaopt.network.model import Network

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epaopt.arrays import Floats
+from epaopt.compute.arrays import Floats
 from epaopt.limits.limit import AT_MOST, PressureLimit, Setting
 from epaopt.network.model import Network
 

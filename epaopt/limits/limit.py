@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from epaopt.arrays import Bools, Floats, Ints
+from epaopt.compute.arrays import Bools, Floats, Ints
 from epaopt.network.codes import Link, Node
 from epaopt.network.model import Network
 from epaopt.network.units import Quantity, short

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
+from epaopt.compute.arrays import Floats, Ints
 from epaopt.limits.limit import AT_LEAST, Limit, Setting
 from epaopt.network.codes import Node, NodeKind
 from epaopt.network.model import Network

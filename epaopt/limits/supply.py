@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epaopt.arrays import Bools, Floats
+from epaopt.compute.arrays import Bools, Floats
 from epaopt.limits.limit import AT_LEAST, PressureLimit, Setting
 from epaopt.network.model import Network
 from epaopt.network.zones import NO_WATER

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from epaopt.arrays import Ints
+from epaopt.compute.arrays import Ints
 from epaopt.network.text import LINK_SECTIONS, InpText
 
 

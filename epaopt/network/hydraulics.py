@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
-from epaopt.compiling import kernel
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.compiling import kernel
 from epaopt.errors import InputError
 from epaopt.network.calls import Calls, call, calls
 from epaopt.network.codes import Link, Node, Option, Time

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from epaopt.arrays import Bools, Ints
+from epaopt.compute.arrays import Bools, Ints
 from epaopt.network.codes import Count, Formula, Link, LinkKind, Node, NodeKind, Option, Time
 from epaopt.network.connections import parts
 from epaopt.network.dialects import with_blanks

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.arrays import Bools, Floats, Ints
-from epaopt.compiling import kernel
+from epaopt.compute.arrays import Bools, Floats, Ints
+from epaopt.compute.compiling import kernel
 from epaopt.network.calls import Calls, call
 from epaopt.network.codes import Link, Node, State
 from epaopt.network.model import Network

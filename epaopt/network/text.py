@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from epaopt.errors import InputError, at
-from epaopt.files import decode, read_bytes, split_lines
+from epaopt.network.files import decode, read_bytes, split_lines
 
 EXPORT_ADVICE = "this is an EPANET project file. In EPANET, use File > Export > Network to get an .inp file"
 NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")

@@ -13,7 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from epaopt.arrays import Floats
+from epaopt.compute.arrays import Floats
 from epaopt.errors import InputError
 from epaopt.network.codes import Count, Link, Node, Option, Time
 from epaopt.network.library import library, scratch_folder

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.arrays import Bools, Ints
-from epaopt.compiling import inlined, lean
+from epaopt.compute.arrays import Bools, Ints
+from epaopt.compute.compiling import inlined, lean
 from epaopt.network.connections import parts
 from epaopt.network.model import Network
 

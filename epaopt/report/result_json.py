@@ -8,7 +8,7 @@ from pathlib import Path
 from pydantic import TypeAdapter, ValidationError
 
 from epaopt.errors import InputError, at
-from epaopt.files import read_text
+from epaopt.network.files import read_text
 from epaopt.results import FORMAT, Result
 
 _INDENTED_LEVELS = 3  # anything deeper, such as a point of a front, takes one line

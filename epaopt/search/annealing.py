@@ -7,8 +7,8 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from epaopt.arrays import Ints
-from epaopt.search.run import Method, Search
+from epaopt.compute.arrays import Ints
+from epaopt.search.method import Method, Search
 
 Share = Annotated[float, Field(gt=0, lt=1)]
 Count = Annotated[int, Field(ge=1)]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from epaopt.search.stopping import Deadline, Stopped
+from epaopt.compute.deadline import Deadline, Stopped
 
 
 @dataclass(frozen=True)

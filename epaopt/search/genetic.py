@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from epaopt.arrays import Floats, Ints
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.search.method import Method, Search
 from epaopt.search.problem import Scores
-from epaopt.search.run import Method, Search
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 Population = Annotated[int, Field(ge=4, le=10_000)]

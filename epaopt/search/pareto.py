@@ -3,7 +3,7 @@
 import moocore
 import numpy as np
 
-from epaopt.arrays import Bools, Floats, Ints
+from epaopt.compute.arrays import Bools, Floats, Ints
 
 MAX_FRONT = 5000
 

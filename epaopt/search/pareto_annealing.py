@@ -5,9 +5,9 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from epaopt.arrays import Floats
+from epaopt.compute.arrays import Floats
 from epaopt.search.annealing import Count, Share
-from epaopt.search.run import Method, Search
+from epaopt.search.method import Method, Search
 
 _TRIAL_MOVES = 50
 

@@ -6,7 +6,7 @@ import moocore
 import numpy as np
 from pydantic import Field
 
-from epaopt.arrays import Floats, Ints
+from epaopt.compute.arrays import Floats, Ints
 from epaopt.search.genetic import (
     Evolution,
     PenalisedEvolution,
@@ -17,9 +17,9 @@ from epaopt.search.genetic import (
     roulette,
     tournament,
 )
+from epaopt.search.method import Search
 from epaopt.search.pareto import dominates, non_dominated, normalised
 from epaopt.search.problem import Scores
-from epaopt.search.run import Search
 
 
 def _distances(objectives: Floats) -> Floats:

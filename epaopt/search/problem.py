@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
+from epaopt.compute.arrays import Floats, Ints
 
 
 class Scores(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from importlib.metadata import entry_points
 
-from epaopt.search.run import Method
+from epaopt.search.method import Method
 
 GROUP = "epaopt.methods"
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
+from epaopt.compute.arrays import Floats, Ints
 from epaopt.errors import InputError, at, some
 from epaopt.network.codes import Link, Node, Time
 from epaopt.network.conditions import Conditions

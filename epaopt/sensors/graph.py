@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from epaopt.arrays import Ints
-from epaopt.compiling import inlined, kernel, lean
+from epaopt.compute.arrays import Ints
+from epaopt.compute.compiling import inlined, kernel, lean
 from epaopt.network.model import Network
 
 

@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from epaopt.arrays import Ints
-from epaopt.job import Job
+from epaopt.compute.arrays import Ints
+from epaopt.compute.deadline import Deadline
 from epaopt.results import Layout, SensorResult
-from epaopt.search.stopping import Deadline
 from epaopt.sensors.contamination.model import Contamination
 from epaopt.sensors.coverage.alternatives import alternatives
 from epaopt.sensors.coverage.table import coverage_scorer, unseen_dead_ends
@@ -18,12 +17,13 @@ from epaopt.sensors.impacts.exporting import chama_files, wst_files
 from epaopt.sensors.impacts.importing import imported_scorer
 from epaopt.sensors.impacts.scorer import ImpactScorer
 from epaopt.sensors.impacts.solver import ImpactSolver
+from epaopt.sensors.layouts import scored
 from epaopt.sensors.periods import flow_patterns
+from epaopt.sensors.placement.placement import Found, Placement
 from epaopt.sensors.placement.scorer import Scorer, Solver
-from epaopt.sensors.placement.searching import Found, Placement
-from epaopt.sensors.scoring import scored
 from epaopt.sensors.study import Study
 from epaopt.sidecar.sensors import MEAN
+from epaopt.task.job import Job
 
 _HOUR = 3600
 

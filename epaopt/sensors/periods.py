@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from epaopt.job import Job
 from epaopt.network.conditions import Conditions
 from epaopt.network.model import Network
 from epaopt.network.units import clock_time
 from epaopt.sensors.flows import LONGEST_DEFAULT, Flows, simulate
 from epaopt.sensors.study import Study
+from epaopt.task.job import Job
 
 _MOST_NODE_PERIODS = 1_500_000  # by default
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
+from epaopt.compute.arrays import Floats, Ints
 from epaopt.errors import InputError, some
 from epaopt.network.model import Network
 from epaopt.sensors.graph import Graph, graph_of

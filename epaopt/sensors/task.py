@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from epaopt.arrays import Ints
-from epaopt.choosing import choose, sign, summarise_runs
+from epaopt.compute.arrays import Ints
 from epaopt.errors import InputError, at, some
-from epaopt.job import Job
 from epaopt.network.marks import marked_sensors
 from epaopt.network.model import Network
 from epaopt.results import Layout, SensorResult, Step
+from epaopt.sensors.layouts import described, saved_front, scored
 from epaopt.sensors.models import MODELS, Model
-from epaopt.sensors.placement.searching import Found, Placement
-from epaopt.sensors.scoring import described, saved_front, scored
+from epaopt.sensors.placement.placement import Found, Placement
 from epaopt.sensors.study import Study
 from epaopt.sidecar.loading import Sidecar
+from epaopt.task.job import Job
+from epaopt.task.objectives import choose, sign, summarise_runs
 
 
 def place_sensors(

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from epaopt.errors import InputError
-from epaopt.files import read_bytes
+from epaopt.network.files import read_bytes
 from epaopt.sidecar.amounts import Weights
 from epaopt.sidecar.context import Section, context_of
 from epaopt.sidecar.quantities import Count, Duration, MassRate, Seconds

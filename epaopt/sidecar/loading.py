@@ -9,8 +9,8 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, ValidationError, ValidationInfo
 
 from epaopt.errors import InputError, at
-from epaopt.files import read_text
 from epaopt.network.code_pages import known_code_page
+from epaopt.network.files import read_text
 from epaopt.network.model import Network
 from epaopt.sidecar.context import Context, MethodClasses, Reported, Section, context_of
 from epaopt.sidecar.document import MAX_SIDECAR_BYTES, blank_keys, line_of, parse

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, ValidationInfo
 
-from epaopt.arrays import Bools
+from epaopt.compute.arrays import Bools
 from epaopt.errors import suggestion
 from epaopt.network.codes import LinkKind, NodeKind
 from epaopt.network.marks import user_tags

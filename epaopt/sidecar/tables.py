@@ -10,7 +10,7 @@ from typing import TypeVar
 from pydantic import ValidationError
 
 from epaopt.errors import InputError, suggestion
-from epaopt.files import read_text
+from epaopt.network.files import read_text
 from epaopt.network.units import Quantity
 from epaopt.sidecar.context import Context, Reported, Section
 from epaopt.sidecar.messages import describe

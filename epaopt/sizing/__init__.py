@@ -1,1 +1,1 @@
-"""Choosing pipe sizes: the problem, its two evaluators, resilience and the default method."""
+"""Choosing pipe sizes. `task.py` goes through it from end to end."""

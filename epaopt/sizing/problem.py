@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
+from epaopt.compute.arrays import Floats, Ints
 from epaopt.search.problem import Problem, Scores
 from epaopt.sizing.starts import first_designs
 from epaopt.sizing.study import Study

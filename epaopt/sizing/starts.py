@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epaopt.arrays import Ints
-from epaopt.sizing.evaluator import Evaluator
+from epaopt.compute.arrays import Ints
+from epaopt.sizing.hydraulics.evaluator import Evaluator
 from epaopt.sizing.study import Study
 
 _VELOCITIES = (0.25, 0.5, 1.0, 2.0)  # m/s

@@ -5,20 +5,20 @@ from copy import copy
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.deadline import Deadline
+from epaopt.compute.workers import Workers
 from epaopt.network.model import Network
 from epaopt.network.patterns import Timing, timing_without_repeats
-from epaopt.search.stopping import Deadline
 from epaopt.sidecar.loading import Sidecar
 from epaopt.sidecar.sizing import Sizing
-from epaopt.sizing.cases import build_cases
-from epaopt.sizing.choices import Choices
-from epaopt.sizing.epanet_evaluator import EpanetEvaluator
-from epaopt.sizing.evaluator import Evaluator
+from epaopt.sizing.cases.bounds import build_cases
 from epaopt.sizing.gravity.evaluator import GravityEvaluator
 from epaopt.sizing.gravity.model import build_model, is_gravity_fed
-from epaopt.sizing.resilience import MEASURES
-from epaopt.workers import Workers
+from epaopt.sizing.hydraulics.epanet_evaluator import EpanetEvaluator
+from epaopt.sizing.hydraulics.evaluator import Evaluator
+from epaopt.sizing.hydraulics.resilience import MEASURES
+from epaopt.sizing.works.choices import Choices
 
 _HOUR = 3600
 _WORTH_A_DRAFT = 4  # times fewer steps

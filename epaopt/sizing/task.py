@@ -4,25 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from epaopt.arrays import Ints
-from epaopt.choosing import choose, satisfies, summarise_runs
+from epaopt.compute.arrays import Ints
+from epaopt.compute.deadline import Deadline, Stopped
 from epaopt.errors import many
-from epaopt.job import Job
 from epaopt.network.model import Network
 from epaopt.results import Design, SizingResult, Step
 from epaopt.search.pareto import MAX_FRONT, non_dominated, thinned
-from epaopt.search.stopping import Deadline, Stopped
 from epaopt.sidecar.loading import Sidecar
 from epaopt.sidecar.sizing import Sizing
-from epaopt.sizing import file_design, notes
-from epaopt.sizing.diagnosis import nothing_found, refuse_if_impossible, too_dear
-from epaopt.sizing.needless_works import without_needless_works
-from epaopt.sizing.prices import are_placeholders, as_it_stands
-from epaopt.sizing.scoring import Scored, cost_of, front_point, money
-from epaopt.sizing.searching import Found, search
-from epaopt.sizing.side_effects import side_effects
-from epaopt.sizing.stated import loosened_exceptions
+from epaopt.sizing.cases.stated import loosened_exceptions
+from epaopt.sizing.methods import Found, search
 from epaopt.sizing.study import Study
+from epaopt.sizing.verdict import file_design, notes
+from epaopt.sizing.verdict.confirmation import Scored, cost_of, front_point, money
+from epaopt.sizing.verdict.diagnosis import nothing_found, refuse_if_impossible, too_dear
+from epaopt.sizing.verdict.side_effects import side_effects
+from epaopt.sizing.works.needless import without_needless_works
+from epaopt.sizing.works.prices import are_placeholders, as_it_stands
+from epaopt.task.job import Job
+from epaopt.task.objectives import choose, satisfies, summarise_runs
 
 _STARVED = 3  # designs for each decision; fewer cannot even try each pipe one size up and down
 

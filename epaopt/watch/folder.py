@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from epaopt.errors import InputError
-from epaopt.files import decode, fingerprint, read_bytes
+from epaopt.network.files import decode, fingerprint, read_bytes
 
 # Seconds for which a file must be unchanged. EPANET ends every file with [END], but other programs need not.
 QUIET, QUIET_WITHOUT_END, QUIET_IF_CUT_OFF = 0.5, 5.0, 15.0

@@ -12,7 +12,7 @@ from watchdog.observers import Observer
 from watchdog.observers.polling import PollingObserver
 
 from epaopt.errors import InputError, at
-from epaopt.request import Request
+from epaopt.run.request import Request
 from epaopt.watch.folder import is_ignored
 from epaopt.watch.watcher import Board, Watcher
 

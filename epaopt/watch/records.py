@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from epaopt.errors import InputError
-from epaopt.files import read_text
-from epaopt.request import Request
+from epaopt.network.files import read_text
+from epaopt.run.request import Request
 
 _STAMP = "Tried with: "
 

@@ -13,7 +13,7 @@ from typing import Any
 import psutil
 
 from epaopt.network.library import scratch_folder
-from epaopt.request import Request
+from epaopt.run.request import Request
 
 
 class Runner:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from epaopt.network.text import EXPORT_ADVICE
-from epaopt.request import Request
+from epaopt.run.request import Request
 from epaopt.watch.folder import Contents, networks_in
 from epaopt.watch.records import Record, last_failure, last_success, save_failure
 from epaopt.watch.runner import Runner

@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from epaopt.errors import EpaoptError, OutputError
-from epaopt.progress import Progress
-from epaopt.request import Request
+from epaopt.run.request import Request
+from epaopt.task.progress import Progress
 
 _PUBLISHING = threading.Lock()
 
@@ -53,7 +53,7 @@ def main(scratch: str) -> None:
     os.dup2(nowhere, 1)
     jobs: queue.SimpleQueue[tuple[Request, threading.Event]] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(orders, jobs, scratch), daemon=True).start()
-    import epaopt.pipeline  # noqa: F401  (while nobody is waiting)
+    import epaopt.run.pipeline  # noqa: F401  (while nobody is waiting)
 
     while True:
         news.tell(*_outcome(*jobs.get(), news))
@@ -75,8 +75,8 @@ def _listen(
 
 
 def _outcome(request: Request, cancel: threading.Event, news: _News) -> tuple[Any, ...]:
-    from epaopt import pipeline
     from epaopt.report.summary import headline
+    from epaopt.run import pipeline
 
     try:
         with pipeline.running(request, news, cancel) as run:

@@ -6,9 +6,9 @@ from helpers import CATALOG, generated, saved, sensor_study
 
 import epaopt
 from epaopt import bundled
-from epaopt.cluster import Cluster
-from epaopt.job import Job
+from epaopt.compute.cluster import Cluster
 from epaopt.sensors.contamination.model import Contamination
+from epaopt.task.job import Job
 
 BWSN1 = (bundled.epyt_folder() / "networks/asce-tf-wdst/BWSN_Network_1.inp").read_bytes()
 

@@ -10,7 +10,7 @@ from helpers import PUMPED, TWO_LOOP, command, least_pressure, saved, written
 import epaopt
 from epaopt import bundled
 from epaopt.cli import main
-from epaopt.examples_library import example_names
+from epaopt.run.examples import example_names
 
 posix = pytest.mark.skipif(os.name != "posix", reason="the test itself needs POSIX")
 

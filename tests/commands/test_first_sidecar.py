@@ -20,9 +20,9 @@ from helpers import (
 
 import epaopt
 from epaopt.cli import main
+from epaopt.run.first_sidecar import starter_sidecar
 from epaopt.sidecar.sensors import Sensors
 from epaopt.sidecar.sizing import Sizing
-from epaopt.starter import starter_sidecar
 
 LOOP = "1 R A 800 200 120,2 A B 600 150 120,3 B C 600 150 120,4 A C 900 100 120"
 HILL = inp(junctions="A 50 5,B 85 8,C 40 6", reservoirs="R 100", pipes=LOOP)

@@ -7,7 +7,6 @@ from helpers import TWO_LOOP, TWO_LOOP_SIZING, saved, written
 
 import epaopt
 from epaopt import InputError
-from epaopt.report import publishing
 from epaopt.report.result_json import read_result
 
 ONE, TWO = ({"sensors": {"count": count}} for count in (1, 2))
@@ -61,7 +60,7 @@ def test_a_rerun_removes_our_old_files_and_keeps_the_users(two_loop):
 @pytest.mark.parametrize("failing", ["report.html", "two-loop.opt.inp", "two-loop.opt"])
 def test_a_full_disk_or_a_locked_file_loses_nothing(failing, two_loop, monkeypatch):
     epaopt.optimize(two_loop, ONE)
-    before, write, rename = contents(two_loop.parent), Path.write_bytes, publishing._rename
+    before, write, rename = contents(two_loop.parent), Path.write_bytes, outputs._rename
 
     def full(path, data):
         if path.name == failing:
@@ -74,7 +73,7 @@ def test_a_full_disk_or_a_locked_file_loses_nothing(failing, two_loop, monkeypat
         rename(source, target)
 
     monkeypatch.setattr(Path, "write_bytes", full)
-    monkeypatch.setattr(publishing, "_rename", locked)
+    monkeypatch.setattr(outputs, "_rename", locked)
     with pytest.raises(InputError, match=r"cannot be saved.*(No space|denied)"):
         epaopt.optimize(two_loop, TWO)
     assert contents(two_loop.parent) == before

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from epaopt import Problem, Scores
+from epaopt.compute.deadline import Deadline
 from epaopt.search import registry
+from epaopt.search.method import Findings, Search, run_method
 from epaopt.search.pareto import dominates, thinned
 from epaopt.search.pareto_annealing import Smosa
 from epaopt.search.pareto_genetic import Moga, Spea
-from epaopt.search.run import Findings, Search, run_method
-from epaopt.search.stopping import Deadline
 
 METHODS = registry.registered_methods(pytest.fail)
 

@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 
 import epaopt
 from epaopt import InfeasibleError, InputError
-from epaopt.choosing import sign
 from epaopt.cli import main
+from epaopt.compute.deadline import Deadline
 from epaopt.search.pareto import dominates, non_dominated
-from epaopt.search.stopping import Deadline
 from epaopt.sensors.models import MODELS
-from epaopt.sensors.placement.run import single_goal
+from epaopt.sensors.placement.layout_search import single_goal
 from epaopt.sensors.placement.walker import Meter, Walker
+from epaopt.task.objectives import sign
 
 EVENTS = {"events": {"start_every": 2, "start_within": 6}}
 PROBLEMS = {

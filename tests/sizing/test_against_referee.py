@@ -8,10 +8,10 @@ from helpers import network_of, sidecar_of
 from referee import Referee, random_town
 
 from epaopt import InfeasibleError
-from epaopt.job import Job
+from epaopt.compute.workers import Workers
 from epaopt.sizing.auto import every_design
 from epaopt.sizing.task import size_pipes
-from epaopt.workers import Workers
+from epaopt.task.job import Job
 
 # Towns with a well that just meets the demand, zones cut off behind one another, and other rare things.
 AWKWARD = {337, 469, 487, 906, 1034, 1045, 1701, 2758}

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from helpers import CATALOG, PUMPED, generated, network_of, sidecar_of
 
-from epaopt import vector_math
-from epaopt.search.stopping import Deadline
+from epaopt.compute import vector_math
+from epaopt.compute.deadline import Deadline
 from epaopt.sizing.auto.trees import Trees
-from epaopt.sizing.evaluator import with_changes
+from epaopt.sizing.hydraulics.evaluator import with_changes
 from epaopt.sizing.study import Study
 
 LIMITS = {"min_pressure": "30 m", "max_pressure": "58 m", "max_velocity": "1 m/s", "max_headloss": "8 m/km"}

@@ -18,10 +18,10 @@ from helpers import (
 
 import epaopt
 from epaopt.sizing.auto import every_design
-from epaopt.sizing.evaluator import with_changes
-from epaopt.sizing.relief import relief
-from epaopt.sizing.scoring import Scored, design_of
+from epaopt.sizing.hydraulics.evaluator import with_changes
+from epaopt.sizing.hydraulics.relief import relief
 from epaopt.sizing.study import Study
+from epaopt.sizing.verdict.confirmation import Scored, design_of
 
 IRON = {6: 85, 8: 100, 12: 140, 16: 190, 20: 250, 24: 310, 30: 420}
 NET3 = {

@@ -12,7 +12,7 @@ import psutil
 import pytest
 from helpers import TWO_LOOP, command, saved, written
 
-from epaopt.examples_library import copy_example
+from epaopt.run.examples import copy_example
 from epaopt.watch.folder import QUIET
 
 QUICK = "sensors: {model: coverage, count: 1}"

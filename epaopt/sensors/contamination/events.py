@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
+from epaopt.compute.arrays import Floats, Ints
 from epaopt.network.codes import Source
 from epaopt.network.units import clock_time
 from epaopt.sensors.flows import DAY, Flows, by_node

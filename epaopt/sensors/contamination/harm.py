@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from epaopt.arrays import Floats, Ints
-from epaopt.compiling import inlined
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.compiling import inlined
 from epaopt.network.units import FOOT
 from epaopt.sensors.flows import DAY, LITRES, Flows, by_node
 from epaopt.sensors.graph import Graph

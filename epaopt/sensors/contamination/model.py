@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from epaopt.arrays import Ints
-from epaopt.job import Job
+from epaopt.compute.arrays import Ints
 from epaopt.network.units import clock_time
 from epaopt.results import Agreement, Estimate
 from epaopt.sensors.contamination import routing
@@ -18,6 +17,7 @@ from epaopt.sensors.impacts.scorer import ImpactScorer
 from epaopt.sensors.impacts.table import by_site
 from epaopt.sensors.memory import check_fits
 from epaopt.sensors.study import Study
+from epaopt.task.job import Job
 
 _STEADY_HORIZON, _USUAL_STEP, _COARSE_STEP = 2 * DAY, 300, 900
 _DEFAULT_ROWS = 20_000_000

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
-from epaopt.compiling import kernel
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.compiling import kernel
 from epaopt.network.calls import Calls, call, calls
 from epaopt.network.codes import Mixing, Node, Option, Time
 from epaopt.network.model import Network

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from epaopt.arrays import Bools, Floats, Ints
-from epaopt.compiling import lean
+from epaopt.compute.arrays import Bools, Floats, Ints
+from epaopt.compute.compiling import lean
 from epaopt.network.codes import LinkKind, NodeKind
 from epaopt.network.model import Network
 from epaopt.network.units import FOOT

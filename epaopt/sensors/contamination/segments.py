@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
-from epaopt.compiling import inlined, lean
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.compiling import inlined, lean
 
 CLEAN = -1  # the row of the water that was there at the start
 NONE = -1

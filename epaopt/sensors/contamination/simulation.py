@@ -8,8 +8,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import depth_first_order
 
-from epaopt.arrays import Floats, Ints
-from epaopt.job import Job
+from epaopt.compute.arrays import Floats, Ints
 from epaopt.network.model import Network
 from epaopt.sensors.contamination import spread
 from epaopt.sensors.contamination.events import Events
@@ -22,6 +21,7 @@ from epaopt.sensors.impacts.table import Entries, Gathering, Table
 from epaopt.sensors.memory import check_fits
 from epaopt.sensors.study import Study
 from epaopt.sidecar.sensors import IMPACTS
+from epaopt.task.job import Job
 
 _PIECE = 8 * LANES  # events
 _BYTES_PER_ENTRY, _BYTES_PER_EVENT = 32, 200

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from epaopt.arrays import Floats, Ints
-from epaopt.compiling import inlined, lean
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.compiling import inlined, lean
 from epaopt.network.codes import Source
 from epaopt.sensors.contamination.events import Events
 from epaopt.sensors.contamination.harm import HAZARDOUS, Town, share_ill

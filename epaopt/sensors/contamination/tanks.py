@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
-from epaopt.compiling import lean
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.compiling import lean
 from epaopt.network.codes import Mixing
 from epaopt.network.model import Network
 from epaopt.network.units import FOOT

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from epaopt.errors import InputError, at
-from epaopt.files import read_text, split_lines
 from epaopt.network.codes import Source
+from epaopt.network.files import read_text, split_lines
 from epaopt.network.text import fields_of
 from epaopt.network.units import clock_time
 from epaopt.sensors.contamination.events import Events, check_count, padded

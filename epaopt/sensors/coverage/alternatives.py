@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epaopt.arrays import Ints
+from epaopt.compute.arrays import Ints
 from epaopt.sensors.impacts.solver import ImpactSolver
 from epaopt.sensors.placement.walker import Walker
 

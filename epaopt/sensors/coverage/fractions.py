@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
-from epaopt.compiling import kernel, lean
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.compiling import kernel, lean
 from epaopt.network.codes import NodeKind
 from epaopt.network.model import Network
 from epaopt.sensors.flows import Flows

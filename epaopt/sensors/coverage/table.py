@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from epaopt.arrays import Ints
-from epaopt.job import Job
+from epaopt.compute.arrays import Ints
 from epaopt.sensors.coverage.fractions import downstream, mixing
 from epaopt.sensors.flows import Flows
 from epaopt.sensors.impacts.scorer import ImpactScorer
@@ -11,6 +10,7 @@ from epaopt.sensors.impacts.shrinking import random_keys
 from epaopt.sensors.impacts.table import Entries, Gathering
 from epaopt.sensors.memory import check_fits
 from epaopt.sensors.study import Study
+from epaopt.task.job import Job
 
 _BYTES_PER_ENTRY = 12
 

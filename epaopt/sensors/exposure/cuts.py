@@ -7,8 +7,8 @@ layout, and is exact at this one: the people in the tree, less for each sensor t
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
-from epaopt.compiling import kernel
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.compiling import kernel
 from epaopt.sensors.exposure.scorer import Patterns, pattern_at
 from epaopt.sensors.graph import mark, take_next
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.arrays import Bools, Floats, Ints
-from epaopt.compiling import inlined, kernel, lean
+from epaopt.compute.arrays import Bools, Floats, Ints
+from epaopt.compute.compiling import inlined, kernel, lean
 from epaopt.sensors.graph import Directed
 
 

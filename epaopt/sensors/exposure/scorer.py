@@ -7,14 +7,14 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from epaopt.arrays import Bools, Floats, Ints
-from epaopt.compiling import kernel
+from epaopt.compute.arrays import Bools, Floats, Ints
+from epaopt.compute.compiling import kernel
+from epaopt.compute.workers import Workers
 from epaopt.sensors.exposure.reach import Pattern, exposure
 from epaopt.sensors.flows import Flows, by_node
 from epaopt.sensors.graph import Directed, directed
 from epaopt.sensors.placement.scorer import Scorer
 from epaopt.sensors.study import Study
-from epaopt.workers import Workers
 
 _HEAVY = 2_000_000  # nodes visited for one score
 _REMEMBERED = 200  # layouts

@@ -6,8 +6,8 @@ from itertools import count
 
 import numpy as np
 
-from epaopt.arrays import Bools, Floats, Ints
-from epaopt.search.stopping import Deadline
+from epaopt.compute.arrays import Bools, Floats, Ints
+from epaopt.compute.deadline import Deadline
 from epaopt.sensors.exposure.cuts import cuts
 from epaopt.sensors.exposure.scorer import ExposureScorer
 from epaopt.sensors.placement.goal import Goal, Rated

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from epaopt.arrays import Floats
+from epaopt.compute.arrays import Floats
 from epaopt.report.tables import to_csv
 from epaopt.sensors.impacts.scorer import ImpactScorer
 

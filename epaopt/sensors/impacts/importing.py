@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epaopt.errors import InputError, at, some
-from epaopt.files import read_text
+from epaopt.network.files import read_text
 from epaopt.network.model import Network
 from epaopt.sensors.impacts.scorer import ImpactScorer
 from epaopt.sensors.impacts.table import Entries, Gathering

@@ -6,8 +6,8 @@ second. So the two best impacts of each event are all that has to be known about
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
-from epaopt.compiling import kernel
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.compiling import kernel
 from epaopt.sensors.impacts.table import Table, impact_at
 
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, csr_array, eye_array
 
-from epaopt.arrays import Floats, Ints
-from epaopt.search.stopping import Deadline
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.deadline import Deadline
 from epaopt.sensors.impacts.shrinking import Levels, dominated, levels_of
 from epaopt.sensors.impacts.table import Table
 from epaopt.sensors.placement.program import site_program

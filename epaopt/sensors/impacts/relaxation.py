@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
-from epaopt.compiling import kernel
-from epaopt.search.stopping import Deadline
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.compiling import kernel
+from epaopt.compute.deadline import Deadline
 from epaopt.sensors.impacts.table import Table, impact_at, least
 from epaopt.sensors.placement.rules import Rules
 

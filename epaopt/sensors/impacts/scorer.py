@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
+from epaopt.compute.arrays import Floats, Ints
 from epaopt.results import Estimate
 from epaopt.sensors.impacts.interchange import swapped_excess, totals
 from epaopt.sensors.impacts.table import Table, least

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csc_array, csr_array, vstack
 
-from epaopt.arrays import Bools, Floats, Ints
-from epaopt.compiling import kernel, lean
+from epaopt.compute.arrays import Bools, Floats, Ints
+from epaopt.compute.compiling import kernel, lean
 from epaopt.sensors.impacts.table import Table
 
 

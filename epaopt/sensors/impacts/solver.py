@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from epaopt.arrays import Ints
-from epaopt.search.stopping import Deadline
+from epaopt.compute.arrays import Ints
+from epaopt.compute.deadline import Deadline
 from epaopt.sensors.impacts.interchange import totals
 from epaopt.sensors.impacts.program import Measure, Question, solve
 from epaopt.sensors.impacts.relaxation import relax

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epaopt.arrays import Bools, Floats, Ints
-from epaopt.compiling import inlined, kernel
+from epaopt.compute.arrays import Bools, Floats, Ints
+from epaopt.compute.compiling import inlined, kernel
 
 
 class Table(NamedTuple):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from epaopt.arrays import Ints
-from epaopt.search.stopping import Deadline
+from epaopt.compute.arrays import Ints
+from epaopt.compute.deadline import Deadline
 from epaopt.sensors.placement.goal import Goal, Rated
+from epaopt.sensors.placement.layout_search import Run
 from epaopt.sensors.placement.rules import Rules
-from epaopt.sensors.placement.run import Run
 from epaopt.sensors.placement.scorer import Scorer, Solver
 from epaopt.sensors.placement.walker import Meter, Walker
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from epaopt.arrays import Ints
+from epaopt.compute.arrays import Ints
 from epaopt.sensors.placement import best_layout
 from epaopt.sensors.placement.goal import Rated
-from epaopt.sensors.placement.run import Run
+from epaopt.sensors.placement.layout_search import Run
 from epaopt.sensors.placement.scorer import Solver
 from epaopt.sensors.placement.walker import Walker
 

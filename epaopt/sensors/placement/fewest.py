@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epaopt.sensors.placement.goal import Rated
-from epaopt.sensors.placement.run import Run
+from epaopt.sensors.placement.layout_search import Run
 from epaopt.sensors.placement.scorer import Solver
 
 _HOPELESS = 25  # sensors in a row that bring the requirements no nearer

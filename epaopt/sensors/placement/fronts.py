@@ -5,15 +5,15 @@ from dataclasses import replace
 import moocore
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
-from epaopt.choosing import sign
+from epaopt.compute.arrays import Floats, Ints
 from epaopt.search.pareto import Archive, thinned
 from epaopt.sensors.placement.best_layout import greedy
 from epaopt.sensors.placement.goal import UNSCORED, Goal
+from epaopt.sensors.placement.layout_search import Run
 from epaopt.sensors.placement.rules import Rules
-from epaopt.sensors.placement.run import Run
 from epaopt.sensors.placement.scorer import Scorer
 from epaopt.sensors.placement.walker import Meter, Scan, Walker
+from epaopt.task.objectives import sign
 
 _ROOM = 60_000
 _DESCENTS, _SURVEYS, _POINTS_PER_SURVEY = 16, 16, 8  # in a round

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
-from epaopt.choosing import SLACK, sign
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.task.objectives import SLACK, sign
 
 UNSCORED = 1e30  # a mean over no events is worse than any other
 

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from epaopt.arrays import Ints
+from epaopt.compute.arrays import Ints
 from epaopt.search.annealing import Annealing
+from epaopt.search.method import Method, Search, run_method
 from epaopt.search.problem import Problem, Scores
-from epaopt.search.run import Method, Search, run_method
 from epaopt.sensors.placement.goal import UNSCORED, Goal
+from epaopt.sensors.placement.layout_search import Run
 from epaopt.sensors.placement.rules import Rules
-from epaopt.sensors.placement.run import Run
 from epaopt.sensors.placement.scorer import Scorer
 
 _JUMP = 0.3  # the share of moves that go to any site; neighbours alone cannot cross a poor district

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from epaopt.arrays import Ints
-from epaopt.highs import Program
+from epaopt.compute.arrays import Ints
+from epaopt.compute.highs import Program
 from epaopt.sensors.placement.rules import Rules
 
 

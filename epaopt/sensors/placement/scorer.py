@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
-from epaopt.search.stopping import Deadline
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.deadline import Deadline
 from epaopt.sensors.placement.goal import Goal, Rated
 from epaopt.sensors.placement.rules import Rules
 

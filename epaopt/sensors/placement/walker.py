@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
-from epaopt.search.stopping import Deadline
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.deadline import Deadline
 from epaopt.sensors.placement.goal import UNSCORED, Goal, Rated
 from epaopt.sensors.placement.rules import Rules
 from epaopt.sensors.placement.scorer import NOBODY, Scorer

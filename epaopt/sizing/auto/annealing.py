@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
-from epaopt.compiling import inlined, kernel, lean
-from epaopt.sizing.choices import Choices
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.compiling import inlined, kernel, lean
 from epaopt.sizing.gravity.evaluator import Gauge, GravityEvaluator, measure_resilience
 from epaopt.sizing.gravity.model import Model
 from epaopt.sizing.gravity.solver import State, choose, choose_all, restore, save, solve
+from epaopt.sizing.works.choices import Choices
 
 _MOVES_PER_CALL = 20_000  # so that the caller can stop in time
 _MOVES_PER_PRICE = 100

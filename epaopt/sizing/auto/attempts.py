@@ -9,20 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.arrays import Ints
+from epaopt.compute.arrays import Ints
+from epaopt.compute.deadline import Deadline
+from epaopt.compute.workers import Workers
 from epaopt.search.effort import Effort
-from epaopt.search.run import Findings
-from epaopt.search.stopping import Deadline
+from epaopt.search.method import Findings
 from epaopt.sizing.auto.annealing import Walk, moves, stretches
 from epaopt.sizing.auto.combining import combine
 from epaopt.sizing.auto.descent import decisions_per_step, violation_price
 from epaopt.sizing.auto.effects import measure, settle
 from epaopt.sizing.auto.trees import Trees
-from epaopt.sizing.epanet_evaluator import EpanetEvaluator
 from epaopt.sizing.gravity.evaluator import GravityEvaluator
+from epaopt.sizing.hydraulics.epanet_evaluator import EpanetEvaluator
 from epaopt.sizing.starts import first_designs
 from epaopt.sizing.study import Study
-from epaopt.workers import Workers
 
 _MOVES_PER_DECISION = 3000
 _WALK_SECONDS = 8.0

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from epaopt.arrays import Bools, Floats, Ints
-from epaopt.highs import Program
-from epaopt.search.stopping import Deadline
+from epaopt.compute.arrays import Bools, Floats, Ints
+from epaopt.compute.deadline import Deadline
+from epaopt.compute.highs import Program
 from epaopt.sizing.auto.effects import Effects
 
 _NEGLIGIBLE = 1e-6  # of a margin

@@ -6,7 +6,7 @@ settles the result in EPANET. At a local optimum, part of the best design is sha
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
+from epaopt.compute.arrays import Floats, Ints
 from epaopt.sizing.auto.combining import combine
 from epaopt.sizing.auto.effects import measure, settle
 from epaopt.sizing.auto.trials import Trials

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
-from epaopt.compiling import kernel
-from epaopt.sizing.choices import Choices
-from epaopt.sizing.evaluator import Evaluator, violation
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.compiling import kernel
+from epaopt.sizing.hydraulics.evaluator import Evaluator, violation
+from epaopt.sizing.works.choices import Choices
 
 _FAR = 10.0  # margins beyond this are no guide to what two changes do together
 _PATIENCE = 20

@@ -4,18 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.deadline import Deadline
+from epaopt.compute.workers import Workers
 from epaopt.search.effort import Effort
+from epaopt.search.method import Findings
 from epaopt.search.pareto import Archive, non_dominated, normalised, thinned
-from epaopt.search.run import Findings
-from epaopt.search.stopping import Deadline
 from epaopt.sizing.auto.annealing import Moves, Walk, moves, stretches, trail
 from epaopt.sizing.auto.descent import decisions_per_step
 from epaopt.sizing.auto.effects import one_pipe_changes
-from epaopt.sizing.evaluator import Evaluator, with_changes
+from epaopt.sizing.hydraulics.evaluator import Evaluator, with_changes
 from epaopt.sizing.starts import first_designs
 from epaopt.sizing.study import Study
-from epaopt.workers import Workers
 
 _PIECES_PER_ROUND = 16
 _LANDMARKS = 300

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from epaopt.arrays import Bools, Ints
+from epaopt.compute.arrays import Bools, Ints
 from epaopt.sizing.auto.combining import combine
 from epaopt.sizing.auto.descent import decisions_per_step, violation_price
 from epaopt.sizing.auto.effects import measure, settle
 from epaopt.sizing.auto.trials import Trials
-from epaopt.sizing.needless_works import without_needless_works
-from epaopt.sizing.relief import relief
+from epaopt.sizing.hydraulics.relief import relief
+from epaopt.sizing.works.needless import without_needless_works
 
 _FIRST_SHORTLIST = 8
 _STEPS = [-1, 1, 2, 3, 5, 8]

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.arrays import Bools, Floats, Ints
-from epaopt.compiling import kernel, lean
+from epaopt.compute.arrays import Bools, Floats, Ints
+from epaopt.compute.compiling import kernel, lean
 from epaopt.sizing.gravity.headloss import VELOCITY_PER_FLOW, loss_and_slope
 
 

@@ -8,12 +8,12 @@ import heapq
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
-from epaopt.search.stopping import Deadline
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.deadline import Deadline
 from epaopt.sizing.auto.tree_sizing import Graph, Tree, best_options, regraft, resize
-from epaopt.sizing.choices import Choices
 from epaopt.sizing.gravity.headloss import VELOCITY_PER_FLOW
 from epaopt.sizing.gravity.model import HEADS, LOSSES, VELOCITIES, Model
+from epaopt.sizing.works.choices import Choices
 
 _MOST_CELLS = 4_000_000  # nodes times levels
 _LEVELS = 1000

@@ -1,10 +1,10 @@
 """Trying designs for a search: each is counted and kept if it is the best, until the effort is spent."""
 
-from epaopt.arrays import Ints
+from epaopt.compute.arrays import Ints
+from epaopt.compute.workers import Workers
 from epaopt.search.effort import Effort
-from epaopt.search.run import Findings
+from epaopt.search.method import Findings
 from epaopt.sizing.study import Study
-from epaopt.workers import Workers
 
 Score = tuple[float, float]  # violation and cost; less is better
 

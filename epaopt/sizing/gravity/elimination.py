@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
-from epaopt.compiling import inlined
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.compiling import inlined
 
 
 class Plan(NamedTuple):

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.arrays import Floats, Ints
-from epaopt.compiling import kernel, lean
-from epaopt.sizing import resilience
-from epaopt.sizing.case import Case
-from epaopt.sizing.choices import Choices
-from epaopt.sizing.evaluator import Evaluator
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.compiling import kernel, lean
+from epaopt.sizing.cases.case import Case
 from epaopt.sizing.gravity.headloss import VELOCITY_PER_FLOW
 from epaopt.sizing.gravity.model import Model, build_layouts, feet_per_length
 from epaopt.sizing.gravity.solver import FLOW, State, choose, choose_all, new_state, restore, save, solve
+from epaopt.sizing.hydraulics import resilience
+from epaopt.sizing.hydraulics.evaluator import Evaluator
+from epaopt.sizing.works.choices import Choices
 
 
 class Gauge(NamedTuple):

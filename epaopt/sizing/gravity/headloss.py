@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from epaopt.arrays import Floats
-from epaopt.compiling import inlined
+from epaopt.compute.arrays import Floats
+from epaopt.compute.compiling import inlined
+from epaopt.compute.vector_math import exp, log
 from epaopt.network.codes import Formula
 from epaopt.network.model import Network
 from epaopt.network.units import FOOT
-from epaopt.vector_math import exp, log
 
 # A pipe's coefficients. The head loss is (FRICTION * f(q) + MINOR) * q * |q| + LINEAR * q.
 FRICTION, MINOR, LINEAR, RELATIVE_ROUGHNESS, REYNOLDS_PER_FLOW, VELOCITY_PER_FLOW = range(6)

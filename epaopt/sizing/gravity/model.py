@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.arrays import Bools, Floats, Ints
+from epaopt.compute.arrays import Bools, Floats, Ints
 from epaopt.errors import InputError, at
 from epaopt.limits.full_demand import FullDemand, FullDemandPressure
 from epaopt.network.codes import Link, LinkKind, Node
@@ -13,11 +13,11 @@ from epaopt.network.hydraulics import Balance, record
 from epaopt.network.model import Network
 from epaopt.network.units import FOOT
 from epaopt.network.zones import Zones, find_zones
-from epaopt.sizing import resilience
-from epaopt.sizing.case import COMPILED_READINGS, Case
-from epaopt.sizing.choices import Choices
+from epaopt.sizing.cases.case import COMPILED_READINGS, Case
 from epaopt.sizing.gravity import elimination, headloss
 from epaopt.sizing.gravity.skeleton import Skeleton, known_flows, reduce
+from epaopt.sizing.hydraulics import resilience
+from epaopt.sizing.works.choices import Choices
 
 HEADS, INFLOWS, VELOCITIES, LOSSES, END = range(5)
 _PRESSURE, _DEFICIT, _INFLOW, _VELOCITY, _LOSS = range(len(COMPILED_READINGS))

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.arrays import Bools, Floats, Ints
-from epaopt.compiling import inlined, lean
+from epaopt.compute.arrays import Bools, Floats, Ints
+from epaopt.compute.compiling import inlined, lean
 from epaopt.network.zones import NO_WATER, Zones, join
-from epaopt.sizing.evaluator import FAILED_MARGIN, NO_LIMIT, shortfall
 from epaopt.sizing.gravity import elimination
 from epaopt.sizing.gravity.headloss import (
     DARCY_WEISBACH,
@@ -17,6 +16,7 @@ from epaopt.sizing.gravity.headloss import (
     loss_and_slope,
 )
 from epaopt.sizing.gravity.model import END, HEADS, INFLOWS, LOSSES, VELOCITIES, Model
+from epaopt.sizing.hydraulics.evaluator import FAILED_MARGIN, NO_LIMIT, shortfall
 
 FLOW, LOSS, SLOPE = range(3)
 _TOLERANCE = 2e-4  # feet; a cautious estimate of the error in all heads together

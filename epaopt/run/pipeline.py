@@ -1,0 +1,170 @@
+"""A run from end to end: read, size, place, verify, publish."""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from epaopt import __version__
+from epaopt.compute.cluster import Cluster
+from epaopt.compute.compiling import on_compile
+from epaopt.compute.workers import Workers
+from epaopt.network import live_model
+from epaopt.network.doubts import reading_warnings
+from epaopt.network.files import fingerprint, on_read, read_bytes
+from epaopt.network.library import version
+from epaopt.network.loading import checked_network
+from epaopt.network.model import Network
+from epaopt.network.text import InpText
+from epaopt.network.units import Quantity
+from epaopt.report.contents import publish
+from epaopt.results import Inputs, Result, SensorResult, SizingResult
+from epaopt.run import first_sidecar
+from epaopt.run.request import Request
+from epaopt.search.registry import registered_methods
+from epaopt.sensors.task import check_settings, place_sensors, score_marked
+from epaopt.sidecar.loading import Sidecar, load_sidecar, stated_code_page
+from epaopt.sizing.task import check_pipes, size_pipes
+from epaopt.task.job import Job
+from epaopt.task.progress import Progress
+
+_COMPILING = "Compiling the solvers for this computer. This takes up to a minute, and only the first time."
+
+
+class Run:
+    """A request with its files read and checked."""
+
+    def __init__(self, request: Request, job: Job, files: dict[Path, str]) -> None:
+        self.request, self.job, self._files = request, job, files
+        self.extra_files: dict[str, bytes] = {}
+        job.progress.phase("Reading the network")
+        content = read_bytes(request.network) if request.content is None else request.content
+        self._sidecar_path = request.sidecar
+        code_page = stated_code_page(self._sidecar_path or request.config)
+        self.network = checked_network(InpText(content, request.network, code_page))
+        self.sidecar = self._read_sidecar()
+        job.warnings.extend(reading_warnings(self.network, bool(code_page)) + self.sidecar.warnings)
+        if request.content is not None:
+            job.warnings.append(live_model.WARNING)
+
+    def _read_sidecar(self) -> Sidecar:
+        config, network = self._sidecar_path or self.request.config, self.network
+        methods = cache(lambda: registered_methods(self.job.warnings.append))
+        if isinstance(config, Path):
+            return load_sidecar(config, network, methods)
+        if config is not None:
+            return load_sidecar(network.path.with_name("config"), network, methods, config)
+        text, assumptions = first_sidecar.starter_sidecar(network)
+        saved = self.request.outputs.folder / f"{network.path.stem}.yaml"
+        self.extra_files[saved.name] = text.encode()
+        self.job.assumptions.extend(
+            ["There is no sidecar, so the settings are those that epaopt init writes.", *assumptions]
+        )
+        return replace(load_sidecar(saved, network, methods, text), is_the_users=False)
+
+    def solve(self) -> tuple[Result, Network]:
+        """The result, and the network with its pipes sized."""
+        self.request.outputs.check_writable()
+        network, sidecar, job = self.network, self.sidecar, self.job
+        sizing = sensors = None
+        if sidecar.sensors:  # their mistakes should not wait until the pipes are sized
+            check_settings(network, sidecar)
+        if sidecar.sizing:
+            sizing, network = size_pipes(network, sidecar, sidecar.sizing, job)
+        if sidecar.sensors:
+            try:
+                job.check_interrupt()
+                sensors = place_sensors(network, self.network, sidecar, job, self.extra_files)
+            except KeyboardInterrupt:
+                if sizing is None or not job.interrupt.is_set():
+                    raise
+                job.warnings.append("The run was interrupted before any sensors were placed.")
+        return self.result(sizing, sensors), network
+
+    def result(self, sizing: SizingResult | None, sensors: SensorResult | None) -> Result:
+        folder = self.network.path.parent
+        inputs = Inputs(
+            network=self.network.path.name,
+            network_sha256=fingerprint(self.network.text.data),
+            sidecar=_relative(self._sidecar_path, folder) if self._sidecar_path else None,
+            seed=self.job.seed,
+            time_limit=self.job.time_limit,
+            files={_relative(path, folder): digest for path, digest in self._files.items()}
+            if self.request.content is None and (self._sidecar_path or self.request.config is None)
+            else {},
+        )
+        return Result(
+            epaopt=__version__,
+            epanet=version(),
+            inputs=inputs,
+            units=_units(self.network),
+            warnings=list(dict.fromkeys(self.job.warnings)),
+            assumptions=list(dict.fromkeys(self.job.assumptions)),
+            interrupted=self.job.interrupt.is_set(),
+            sizing=sizing,
+            sensors=sensors,
+        )
+
+    def publish(self, result: Result, sized: Network) -> None:
+        self.job.progress.phase("Writing the results")
+        publish(self.request, result, sized, self.extra_files, self._files)
+
+
+@contextmanager
+def running(request: Request, progress: Progress, interrupt: threading.Event | None = None) -> Iterator[Run]:
+    files: dict[Path, str] = {}
+
+    def note(path: Path, digest: str | None) -> None:
+        progress.read(path, digest)
+        if digest:
+            files[path] = digest
+
+    pool = Cluster(request.scheduler, request.workers) if request.scheduler else Workers(request.workers)
+    with pool as workers, on_compile(lambda: progress.say(_COMPILING)), on_read(note):
+        job = Job(workers, request.seed, request.time_limit, progress, interrupt or threading.Event())
+        yield Run(request, job, files)
+
+
+def optimize(request: Request, progress: Progress, interrupt: threading.Event) -> Result:
+    with running(request, progress, interrupt) as run:
+        result, sized = run.solve()
+        run.publish(result, sized)
+        return result
+
+
+def check(request: Request, progress: Progress) -> Result:
+    """Score the network as it stands: its diameters, and the sensors tagged in it. Writes nothing."""
+    with running(request, progress) as run:
+        network, sidecar, job = run.network, run.sidecar, run.job
+        sizing = check_pipes(network, sidecar, sidecar.sizing, job) if sidecar.sizing else None
+        if sidecar.sensors and sizing and (network.is_placeholder & network.is_open).any():
+            check_settings(network, sidecar)  # sensors can be scored only once the pipes have sizes
+            return run.result(sizing, None)
+        return run.result(sizing, score_marked(network, sidecar, job) if sidecar.sensors else None)
+
+
+def _relative(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # another drive
+        return str(path.resolve())
+
+
+def _units(network: Network) -> dict[str, str]:
+    kinds = (
+        Quantity.LENGTH,
+        Quantity.DIAMETER,
+        Quantity.PRESSURE,
+        Quantity.VELOCITY,
+        Quantity.FLOW,
+        Quantity.VOLUME,
+    )
+    units = {str(kind): network.units.name(kind) for kind in kinds}
+    length = units["length"]
+    return units | {
+        "headloss": network.units.name(Quantity.HEADLOSS), "time": "min", "min_surplus": length,
+        "detection_time": "min", "population": "people", "mass": "mg", "extent": length,
+    }  # fmt: skip

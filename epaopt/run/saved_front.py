@@ -1,0 +1,131 @@
+"""Writing another point of a saved front, with no new search."""
+
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+from epaopt.errors import InputError, at
+from epaopt.network.files import fingerprint, read_bytes
+from epaopt.network.model import Network
+from epaopt.report.result_json import read_result
+from epaopt.report.summary import figure
+from epaopt.results import Effort, Result, SizingResult
+from epaopt.run.pipeline import Run, running
+from epaopt.run.request import Request
+from epaopt.sensors.task import score_layout
+from epaopt.sidecar.messages import not_one_of
+from epaopt.sidecar.task import DISTANCES
+from epaopt.sizing.task import explained, prepare
+from epaopt.sizing.verdict.confirmation import Scored, design_of
+from epaopt.sizing.verdict.file_design import unmet_requirements
+from epaopt.task.objectives import choose
+from epaopt.task.progress import Progress
+
+Point = Mapping[str, float | None]
+
+
+def saved_result(request: Request) -> Result:
+    path = request.outputs.result
+    if not path.is_file():
+        raise InputError(
+            at(path, None, "there is no saved result; run epaopt optimize first, or give its --out")
+        )
+    saved = read_result(path)
+    if saved.inputs.network_sha256 != fingerprint(read_bytes(request.network)):
+        cause = "the network has changed since its front was found, so the front is void; optimize it again"
+        raise InputError(at(request.network, None, cause))
+    return saved
+
+
+def listing(saved: Result, task: str | None) -> str:
+    task, effort, points = _front(saved, task)
+    rows = [["", "point", *effort.objectives]]
+    for number, point in enumerate(points, 1):
+        figures = [figure(name, point[name], saved.units) for name in effort.objectives]
+        rows.append(["*" * (number == effort.picked), str(number), *figures])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
+    if task == "sensors" and saved.sensors:
+        places = ["sensors", *(" ".join(point.nodes + point.links) for point in saved.sensors.front)]
+        lines = [f"{line}  {place}" for line, place in zip(lines, places, strict=True)]
+    return "\n".join(
+        [*lines, "* is the point that is written. To write another: epaopt pick NET.inp POINT", ""]
+    )
+
+
+def pick(request: Request, task: str | None, which: str, progress: Progress) -> Result:
+    saved = saved_result(request)
+    task, effort, points = _front(saved, task)
+    used = request.network.parent / saved.inputs.sidecar if saved.inputs.sidecar else None
+    config = request.config or (used if used and used.is_file() else None)
+    with running(
+        replace(request, config=config, seed=saved.inputs.seed, time_limit=saved.inputs.time_limit), progress
+    ) as run:
+        for name in ("sizing", "sensors"):
+            if getattr(saved, name) and not getattr(run.sidecar, name):
+                raise _changed(run, f"it has no {name} section")
+        index = _index(which, points, effort.objectives, getattr(run.sidecar, task).require)
+        network, sizing, sensors = run.network, saved.sizing, saved.sensors
+        if sizing:
+            sizing, network = _design(run, sizing, index + 1 if task == "sizing" else sizing.picked)
+        if sensors:
+            layout = sensors.front[index] if task == "sensors" else sensors
+            sensors = score_layout(network, run.network, run.sidecar, run.job, layout.nodes + layout.links)
+            assert saved.sensors
+            if task == "sensors":
+                kept = _effort(saved.sensors, picked=index + 1)
+                sensors = replace(sensors, front=saved.sensors.front, curve=saved.sensors.curve, **kept)
+            else:
+                run.job.warnings.append(
+                    "The sensors were placed for another design. "
+                    "They are scored on this one, but were not moved."
+                )
+        result = run.result(sizing, sensors)
+        run.publish(result, network)
+        return result
+
+
+def _front(saved: Result, task: str | None) -> tuple[str, Effort, list[Point]]:
+    if saved.sizing and saved.sizing.front and task != "sensors":
+        return "sizing", saved.sizing, [vars(point) for point in saved.sizing.front]
+    if saved.sensors and saved.sensors.front and task != "sizing":
+        return "sensors", saved.sensors, [point.scores for point in saved.sensors.front]
+    raise InputError(
+        f"The saved result has no {task + ' ' if task else ''}front. A front needs two or more objectives."
+    )
+
+
+def _index(which: str, points: list[Point], objectives: list[str], require: Mapping[str, float]) -> int:
+    if which.isdecimal():
+        if not 1 <= int(which) <= len(points):
+            raise InputError(f"There is no point {which}: the front has points 1 to {len(points)}.")
+        return int(which) - 1
+    if which not in (*objectives, *DISTANCES):
+        raise InputError(f"{not_one_of(which, [*objectives, *DISTANCES])}, or the number of a point")
+    return choose(points, objectives, require, which)
+
+
+def _design(run: Run, saved: SizingResult, number: int | None) -> tuple[SizingResult, Network]:
+    assert run.sidecar.sizing
+    point = saved.front[number - 1] if number else saved
+    study = prepare(run.network, run.sidecar, run.sidecar.sizing, run.job)
+    design = design_of(study.choices, point)
+    if design is None or abs(float(study.choices.cost(design)) - (point.cost or 0)) > 1e-5:
+        raise _changed(run, "its pipes, sizes or prices are not those of the saved design")
+    scored = Scored.of(study, design)
+    if not scored.is_feasible:
+        raise _changed(run, f"the saved design does not meet its limits ({scored.result().broken[0].text})")
+    result = explained(scored, run.sidecar.sizing, run.job)
+    run.job.warnings.extend(f"{each.text}." for each in unmet_requirements(result, run.sidecar.sizing))
+    return replace(result, front=saved.front, **_effort(saved, picked=number)), scored.network
+
+
+def _effort(saved: Effort, picked: int | None) -> dict[str, Any]:
+    return {field.name: getattr(saved, field.name) for field in fields(Effort)} | {"picked": picked}
+
+
+def _changed(run: Run, how: str) -> InputError:
+    advice = "give the --config that the front was found with, or optimize again"
+    return InputError(
+        at(run.sidecar.path, None, f"this is not the sidecar of the saved front: {how}; {advice}")
+    )

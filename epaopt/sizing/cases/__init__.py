@@ -1,0 +1,1 @@
+"""The load cases, each with the bound of every limit at every place and step."""

@@ -1,0 +1,89 @@
+"""The junctions that no design can join to a source, step by step. Going without water breaks no limit there.
+
+A tank that has run dry, a pump that has stalled or a control that answers to a level or a pressure is no
+such excuse: other pipes might have prevented it.
+"""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import breadth_first_order
+
+from epaopt.compute.arrays import Bools, Floats, Ints
+from epaopt.network.codes import Link, LinkKind, Node, State
+from epaopt.network.hydraulics import Wanted
+from epaopt.network.model import Network
+from epaopt.network.zones import NO_WATER, Zones
+from epaopt.sizing.hydraulics.simulation import Simulation
+
+
+def evidence(simulation: Simulation) -> Wanted:
+    """What `unservable` needs from a run."""
+    zones = simulation.zones
+    return [
+        (Node.PRESSURE, np.flatnonzero(zones.of_node)),
+        (Link.STATE, zones.gate),
+        (Link.SETTING, zones.gate),
+    ]
+
+
+def unservable(
+    simulation: Simulation, readings: list[Floats], may_open: Bools, gives_water: Bools, any_cause: bool
+) -> Bools:
+    """By step and node. `may_open` marks the links that a design could lay.
+
+    With `any_cause`, whatever cuts a junction off in this run excuses it, unless a design could lay it.
+    """
+    zones, (pressure, state, setting) = simulation.zones, readings
+    dry = np.zeros((len(pressure), len(zones.of_node)), dtype=bool)
+    dry[:, zones.of_node > 0] = pressure == NO_WATER
+    network = simulation.network
+    # A valve that was told to be open or closed has no setting.
+    checks = network.shuts_itself[zones.gate] & (network.is_pipe[zones.gate] | (setting > 0))
+    one_way = checks | (network.link_kind[zones.gate] == LinkKind.PUMP)
+    reacts = _reacts(network, is_snapshot=len(pressure) == 1)[zones.gate]
+    shut_on_purpose = (state == State.CLOSED) & ~checks & ~reacts
+    laid, any_dry = may_open[zones.gate], np.asarray(dry.any(axis=1))
+    if not any_cause:
+        return dry & ~_served(zones, ~shut_on_purpose | laid, one_way, gives_water, any_dry)
+    with_all, as_it_is = (
+        _served(zones, (state > State.CLOSED) | extra, one_way, gives_water, any_dry & laid.any())
+        for extra in (laid, np.zeros_like(laid))
+    )
+    return dry & (as_it_is | ~with_all)
+
+
+def _served(zones: Zones, passes: Bools, one_way: Bools, gives_water: Bools, wanted: Bools) -> Bools:
+    """At the wanted steps, the nodes that water can reach from a source, or leave for one if they give it."""
+    served, steps = np.zeros((len(passes), len(zones.of_node)), dtype=bool), np.flatnonzero(wanted)
+    layouts, layout_at = np.unique(np.hstack([passes, passes & ~one_way])[steps], axis=0, return_inverse=True)
+    for index, layout in enumerate(layouts):
+        onward, backward = np.split(layout, 2)
+        ways = np.vstack([zones.gate_ends[onward], zones.gate_ends[backward, ::-1]])
+        fed, drained = (_reached(each, len(zones.root))[zones.of_node] for each in (ways, ways[:, ::-1]))
+        served[steps[layout_at.ravel() == index]] = fed | (drained & gives_water)
+    return served
+
+
+def _reacts(network: Network, is_snapshot: bool) -> Bools:
+    """The links that controls or rules switch by something that a design can change."""
+    text, tanks = network.text, {network.node_ids[tank] for tank in network.tanks}
+    named = {
+        row.fields[1]
+        for row in text.rows("CONTROLS")
+        if len(row.fields) > 5
+        and row.fields[3].upper() == "IF"
+        and not (is_snapshot and row.fields[5] in tanks)
+    }
+    actions, by_the_clock = {row.index: row.fields[column] for row, column in text.actions()}, True
+    for row in [] if is_snapshot else text.rows("RULES"):
+        if row.index in actions:
+            named |= set() if by_the_clock else {actions[row.index]}
+        elif not row.starts("PRIO"):
+            by_the_clock = row.starts("RULE") or (by_the_clock and row.starts("", "SYST"))
+    return np.array([name in named for name in network.link_ids])
+
+
+def _reached(ways: Ints, zones: int) -> Bools:
+    """The zones that can be reached from that of the sources."""
+    graph = coo_array((np.ones(len(ways)), tuple(ways.T)), shape=(zones, zones)).tocsr()
+    return np.isin(np.arange(zones), breadth_first_order(graph, 0, return_predecessors=False))

@@ -1,0 +1,1 @@
+"""What is said of a design once EPANET has run it, or of a problem that no design solves."""

@@ -1,0 +1,151 @@
+"""What the owner of a network should be told about a study and about a design, beyond its figures."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from epaopt.errors import some
+from epaopt.limits.velocity import MaxVelocity
+from epaopt.network.connections import parts
+from epaopt.network.hydraulics import Balance
+from epaopt.network.model import EXTRA_TRIALS
+from epaopt.network.patterns import peak_demand
+from epaopt.network.units import Quantity, clock_time, short
+from epaopt.results import SizingResult
+from epaopt.sidecar.sizing import BASE_CASE, Sizing
+from epaopt.sizing.study import Study
+from epaopt.sizing.verdict.confirmation import Scored
+from epaopt.sizing.verdict.side_effects import FAST, unlimited
+from epaopt.sizing.works.options import Action
+
+_NO_VACUUM = 0.01, "m"  # less than this below 0 is not worth a word
+_FULL_VACUUM = 10.3, "m"
+_NO_FLOW = 1e-3, "L/s"
+
+
+def about_the_study(study: Study, settings: Sizing) -> Iterator[str]:
+    network = study.network
+    if not (network.draws_water.any() or any(case.drawing for case in settings.load_cases)):
+        yield "No junction has any demand, so the pipes are sized for no customers."
+    elif all(np.isnan(case.required_head).all() for case in study.cases):
+        held = "are only kept from turning negative" if settings.safeguards else "may fall without bound"
+        yield f"No min_pressure is set, so pressures {held}."
+    if any(case.worst_balance is Balance.UNSTABLE for case in study.cases):
+        granted = (
+            f" It was given {EXTRA_TRIALS} more, in place of UNBALANCED STOP." * network.stops_unbalanced
+        )
+        yield f"EPANET does not balance the file's own design within its trials.{granted}"
+    if settings.existing_violations == "no_worse" and settings.start == "scratch":
+        yield "With start: scratch there is no design to be no worse than, so every limit holds in full."
+    if shut := [pipe for pipe in settings.parallel if pipe not in study.choices.twin_of]:
+        names = some(network.link_ids[pipe] for pipe in shut)
+        yield f"Pipe {names} is closed in the file or has no source, so no pipe was offered beside it."
+    for case in study.cases:
+        if case.is_never_supplied:
+            yield f"No junction with demand can get water{case.in_case}, so that case tests nothing."
+
+
+def about_the_peak(study: Study, settings: Sizing) -> tuple[str, bool] | None:
+    """If the model's own run misses the peak of demand: a sentence, and whether a load case covers it."""
+    peak = peak_demand(study.network)
+    if not peak.is_missed:
+        return None
+    facts = (
+        f"The model as it stands reaches {short(peak.modelled_factor, 3)} times its base demand, but its "
+        f"patterns peak at {short(peak.factor, 3)} times, at {clock_time(peak.time)}."
+    )
+    for case in settings.load_cases:
+        moment = peak.modelled_factor if case.at is None else peak_demand(study.network, case.at).factor
+        if moment * case.demand_factor >= 0.99 * peak.factor and not (case.extra_demand or case.closed):
+            return f"{facts} Load case '{case.name}' covers that.", True
+    return (
+        f"{facts} The design may fail then. To size for it, add the load case {{name: peak, at: peak}}.",
+        False,
+    )
+
+
+def about_the_design(design: Scored, result: SizingResult) -> Iterator[str]:
+    yield from _cut_off(result)
+    if result.waived:
+        nodes, links = (
+            some(dict.fromkeys(filter(None, (getattr(each, kind) for each in result.waived))), 6)
+            for kind in ("node", "link")
+        )
+        places = " and ".join(filter(None, [nodes and f"at junction {nodes}", links and f"in pipe {links}"]))
+        yield (
+            f"The file's design already breaks limits {places}. The new one need only be no worse there, "
+            f"since existing_violations is no_worse. The worst, in the file: {result.waived[0].text}."
+        )
+    yield from _vacuum(design, result)
+    yield from _idle_pipes(design)
+    yield from (change.text for change in result.changes if change.is_worse)
+    if not result.changes:
+        yield from _too_fast(design)
+
+
+def _cut_off(result: SizingResult) -> Iterator[str]:
+    together = defaultdict(list)
+    for each in result.cut_off:
+        spans = (f"from {clock_time(60 * start)} to {clock_time(60 * end)}" for start, end in each.periods)
+        together[some(spans, 3), each.load_case].append(each.node)
+    lines = [
+        " ".join(filter(None, [some(nodes), when, f"in load case '{case}'" * (case != BASE_CASE)]))
+        for (when, case), nodes in together.items()
+    ]
+    if lines:
+        more = f"; and {len(lines) - 4:,} more in result.json" * (len(lines) > 4)
+        yield (
+            f"These junctions are cut off from every source: {'; '.join(lines[:4])}{more}. "
+            "They get no water and give none meanwhile, and are left out of the figures."
+        )
+
+
+def _vacuum(design: Scored, result: SizingResult) -> Iterator[str]:
+    units = design.network.units
+    below = [row for row in result.pressures if row.min_pressure < -units.of(*_NO_VACUUM, Quantity.PRESSURE)]
+    if below and result.feasible:
+        lowest = min(row.min_pressure for row in below)
+        nodes = dict.fromkeys(row.node for row in sorted(below, key=lambda row: row.min_pressure))
+        is_impossible = lowest < -units.of(*_FULL_VACUUM, Quantity.PRESSURE)
+        figure = "far past a full vacuum" if is_impossible else f"to {short(lowest, 3)} {units.pressure}"
+        yield (
+            f"The pressure falls below 0 at junction {some(nodes, 5)}, {figure}. "
+            "Either the file's design does so too, or the sidecar allows it."
+            + " No real network could deliver what is asked of it there, so check the model."
+            * is_impossible
+        )
+
+
+def _idle_pipes(design: Scored) -> Iterator[str]:
+    """A standby main, or the pipe to a standby pump, would be given the smallest size without a word."""
+    network, names = design.network, design.study.network.link_ids
+    least = network.units.of(*_NO_FLOW, Quantity.FLOW)
+    is_idle = np.max([survey.peak_flow for survey in design.surveys], axis=0) < least
+    is_standby = is_idle & ~(network.is_plain_pipe & network.is_open)
+    part = parts(len(network.node_ids), network.ends[is_idle])[network.ends[:, 0]]
+    waits = is_idle & np.isin(part, part[is_standby])
+    narrowed = [
+        names[link]
+        for link, option in design.works.items()
+        if option.action is Action.LAY
+        and waits[network.link_index[names[link]]]
+        and option.diameter < design.study.network.diameter[link]
+    ]
+    if narrowed:
+        yield (
+            f"Pipe {some(narrowed)} is closed, or leads to a link that is, in every case. Nothing sizes it, "
+            "so it was narrowed. If it is a standby, leave it out of `pipes`."
+        )
+
+
+def _too_fast(design: Scored) -> Iterator[str]:
+    network = design.network
+    speeds = unlimited(
+        design.surveys, MaxVelocity, [each.peak_velocity * network.is_pipe for each in design.surveys]
+    )
+    if speeds.max() > network.units.of(*FAST, Quantity.VELOCITY):
+        yield (
+            f"With no max_velocity to stop it, pipe {network.link_ids[speeds.argmax()]} reaches a velocity "
+            f"of {short(speeds.max(), 3)} {network.units.name(Quantity.VELOCITY)}."
+        )

@@ -1,0 +1,144 @@
+"""The limits that bind, are broken or are waived, in an engineer's words."""
+
+import numpy as np
+
+from epaopt.compute.arrays import Bools, Ints
+from epaopt.limits.limit import PressureLimit
+from epaopt.limits.pumps import StateLimit
+from epaopt.limits.supply import NoVacuum
+from epaopt.network.hydraulics import Balance
+from epaopt.network.model import Network
+from epaopt.network.units import clock_time
+from epaopt.results import CutOff, Reading
+from epaopt.sizing.cases.case import KINDS, Case
+from epaopt.sizing.hydraulics.survey import Survey
+
+_CLOSE = 0.05  # of a margin: 0.5 m of head, 0.05 m/s, 0.15 m of tank level
+_ABSURD = -1e5  # of head
+_UNBALANCED = {
+    Balance.UNSTABLE: "EPANET needs extra trials to balance the network, and warns of it",
+    Balance.UNBALANCED: "EPANET cannot balance the network",
+    Balance.FAILED: "EPANET cannot solve the network",
+}
+
+
+def broken_rows(surveys: list[Survey]) -> list[tuple[Survey, int]]:
+    """The worst first. If a run did not balance, nothing is known of its limits."""
+    rows = [
+        (survey, int(row))
+        for survey in surveys
+        if survey.balance < Balance.UNBALANCED
+        for row in np.flatnonzero(survey.margins[:-1] < 0)
+    ]
+    return sorted(rows, key=lambda each: float(each[0].margins[each[1]]))
+
+
+def broken(network: Network, surveys: list[Survey]) -> list[Reading]:
+    unsolved = [_unbalanced(network, survey) for survey in surveys if survey.margins[-1] < 0]
+    readings = (reading(network, survey, row) for survey, row in broken_rows(surveys))
+    # A junction that is cut off breaks each of its limits, in the same words.
+    return unsolved + list({each.text: each for each in readings}.values())
+
+
+def binding(network: Network, surveys: list[Survey], *, at_least_one: bool) -> list[Reading]:
+    """The limits that are only just met, the tightest first."""
+    gradual = np.array([limit.is_gradual for limit in KINDS])
+    rows = [
+        (survey.margins[row], survey, int(row))
+        for survey in surveys
+        for row in np.flatnonzero(
+            gradual[survey.case.rows.kind]
+            & (survey.margins[:-1] >= 0)
+            & np.isfinite(survey.worst_reading + survey.worst_bound)
+        )
+    ]
+    rows.sort(key=lambda each: each[0])
+    close = max(sum(margin < _CLOSE for margin, _, _ in rows), at_least_one)
+    # Many a place that follows the file cannot be changed at all, so the sidecar's own limits come first.
+    listed = sorted(rows[:close], key=lambda each: _only_no_worse(*each[1:]))
+    return [reading(network, survey, row) for _, survey, row in listed]
+
+
+def _only_no_worse(survey: Survey, row: int) -> bool:
+    limit, follows_file = survey.case.limit(row), survey.worst_bound[row] != survey.case.rows.stated[row]
+    return bool(follows_file) and (not limit.safeguard or isinstance(limit, NoVacuum))
+
+
+def waived(network: Network, cases: list[Case]) -> list[Reading]:
+    """The limits that the file's design breaks and a new one need not meet, the worst first."""
+    found = []
+    for case in cases:
+        rows = case.rows
+        for row in np.flatnonzero(~np.isnan(rows.waived_value)).tolist():
+            value, bound = rows.waived_value[row], rows.stated[row]
+            time = rows.waived_time[row] + (case.conditions.at or 0)
+            found.append(((value - bound) * rows.gain[row], _reading(network, case, row, value, bound, time)))
+    return [each for _, each in sorted(found, key=lambda pair: pair[0])]
+
+
+def cut_off(network: Network, surveys: list[Survey]) -> list[CutOff]:
+    return [
+        CutOff(
+            node=network.node_ids[node],
+            load_case=survey.case.conditions.name,
+            periods=[] if steps.all() else _periods(survey.times, steps),
+        )
+        for survey in surveys
+        for node, steps in survey.cut_off.items()
+    ]
+
+
+def reading(network: Network, survey: Survey, row: int) -> Reading:
+    values = survey.worst_reading[row], survey.worst_bound[row], survey.worst_time[row]
+    return _reading(network, survey.case, row, *values)
+
+
+def goes_without_water(network: Network, case: Case, row: int, value: float) -> bool:
+    return isinstance(case.limit(row), PressureLimit) and value < _ABSURD * network.units.pressure_per_head
+
+
+def _reading(network: Network, case: Case, row: int, value: float, bound: float, time: int) -> Reading:
+    limit, element = case.limit(row), int(case.rows.element[row])
+    name = (network.link_ids if limit.on_links else network.node_ids)[element]
+    is_dry = goes_without_water(network, case, row, value)
+    follows_file = bound != case.rows.stated[row] and not limit.safeguard
+    value, bound = (float(limit.shown(network, element, each)) for each in (value, bound))
+    text = (
+        f"Node {name} is cut off, or fed by pipes far too narrow to supply it"
+        if is_dry
+        else limit.describe(network, element, value, bound, "file's own value" * bool(follows_file))
+    )
+    has_figures = not (is_dry or isinstance(limit, StateLimit))
+    return Reading(
+        limit=limit.name,
+        load_case=case.conditions.name,
+        node=None if limit.on_links else name,
+        link=name if limit.on_links else None,
+        time=float(time) / 60,
+        value=value if has_figures else None,
+        bound=bound if has_figures else None,
+        text=text + _when(network, case, time),
+    )
+
+
+def _unbalanced(network: Network, survey: Survey) -> Reading:
+    case, time = survey.case, survey.worst_time[-1]
+    text = _UNBALANCED[survey.balance] + _when(network, case, time)
+    return Reading(
+        limit="balance",
+        load_case=case.conditions.name,
+        time=float(time) / 60,
+        value=None,
+        bound=None,
+        text=text,
+    )
+
+
+def _when(network: Network, case: Case, time: int) -> str:
+    return f" at {clock_time(time)}" * bool(network.duration or time) + case.in_case
+
+
+def _periods(times: Ints, steps: Bools) -> list[list[float]]:
+    """The start and end, in minutes, of each run of these steps."""
+    edges = np.flatnonzero(np.diff(np.r_[False, steps, False])).reshape(-1, 2)
+    return (times[np.minimum(edges, len(times) - 1)] / 60).tolist()  # type: ignore[no-any-return]

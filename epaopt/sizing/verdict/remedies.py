@@ -1,0 +1,60 @@
+"""What a user could change so that some design meets the limits."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from epaopt.errors import some
+from epaopt.sidecar.sizing import Sizing
+from epaopt.sizing.hydraulics.relief import relief
+from epaopt.sizing.study import Study
+from epaopt.sizing.verdict.confirmation import Scored
+from epaopt.sizing.verdict.readings import broken_rows, goes_without_water
+
+_MOST_PIPES = 4
+_MATTERS = 0.1  # of the relief that the best pipe gives
+
+
+def for_a_design(nearest: Scored) -> Iterator[str]:
+    """From the design that came nearest: the pipes that hold it back, and the limits that it would pass."""
+    network = nearest.network
+    if any(survey.margins[-1] < 0 for survey in nearest.surveys):
+        yield "give EPANET more Trials under [OPTIONS], and look for valves or controls that fight"
+    worst = {}
+    for survey, row in reversed(broken_rows(nearest.surveys)):
+        is_dry = goes_without_water(network, survey.case, row, survey.worst_reading[row])
+        worst[None if is_dry else survey.case.limit(row).name] = survey, row
+    if worst.pop(None, None):
+        yield "look at the tanks, pumps and check valves on the way to the junctions that are cut off"
+    if any(survey.case.limit(row).wider_pipes_help for survey, row in worst.values()):
+        yield from _bottlenecks(nearest)
+    for survey, row in reversed(worst.values()):
+        limit, element = survey.case.limit(row), int(survey.case.rows.element[row])
+        remedy = limit.remedy(network, limit.shown(network, element, survey.worst_reading[row]))
+        place = limit.place(network, element)
+        yield f"for {place[0].lower()}{place[1:]}{survey.case.in_case}, {remedy}"
+
+
+def for_the_file(study: Study, settings: Sizing) -> Iterator[str]:
+    if study.start is None:
+        return
+    if settings.existing_violations == "fix" and not Scored.of(study, study.start).is_feasible:
+        yield "to ask only that places which fail today get no worse, write `existing_violations: no_worse`"
+
+
+def _bottlenecks(nearest: Scored) -> Iterator[str]:
+    network, choices = nearest.network, nearest.study.choices
+    gain = relief(network, nearest.surveys) * network.is_pipe
+    top = [link for link in np.argsort(-gain)[:_MOST_PIPES] if gain[link] > _MATTERS * gain.max()]
+    fixed, at_their_widest = [], []
+    for name in (network.link_ids[link] for link in top):
+        link = choices.network.link_index[name]
+        options = choices.options.get(link, [])
+        if not any(option.size for option in options) and link not in choices.twin_of:
+            fixed.append(name)
+        elif options and nearest.works[link] is options[-1]:
+            at_their_widest.append(name)
+    if fixed:
+        yield f"let pipe {some(fixed)} be changed too, under `replace` or `parallel`: most is lost there"
+    if at_their_widest:
+        yield f"add a larger size to the catalogue: pipe {some(at_their_widest)} has the largest already"

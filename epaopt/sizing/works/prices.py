@@ -1,0 +1,52 @@
+"""What the file's design costs as it stands, and whether the prices are real ones."""
+
+import numpy as np
+
+from epaopt.network.units import Units
+from epaopt.sidecar.catalog import Size
+from epaopt.sizing.works.choices import Choices, Works
+from epaopt.sizing.works.options import Action, Option, is_same_size
+
+
+def placeholder_price(diameter: float, units: Units) -> float:
+    """For one unit of length. It grows with size much as real prices do."""
+    millimetres = diameter * units.metres_per_diameter * 1000
+    return float(f"{(20 + 0.02 * millimetres**1.5) * units.metres_per_length:.3g}")
+
+
+def are_placeholders(catalog: list[Size], units: Units) -> bool:
+    """Whether most of the prices are still those that `init` wrote."""
+    unchanged = sum(np.isclose(size.cost, placeholder_price(size.diameter, units)) for size in catalog)
+    return bool(unchanged >= 3 and unchanged > len(catalog) / 2)
+
+
+def as_it_stands(choices: Choices, catalog: list[Size]) -> Works | None:
+    """The file's own pipes, with new ones priced from the catalogue; None if it has placeholders."""
+    network, absent = choices.network, choices.is_absent
+    decided = sorted(choices.options)
+    if not choices.file_has_sizes or (network.is_placeholder & ~absent)[decided].any():
+        return None
+    works = {}
+    for link in decided:
+        diameter, roughness = float(network.diameter[link]), float(network.roughness[link])
+        if absent[link]:
+            works[link] = Option(Action.LEAVE_OUT, 0.0, roughness, 0.0)
+        elif link in choices.existing:
+            works[link] = Option(Action.KEEP, diameter, roughness, 0.0)
+        else:
+            size = _product(catalog, diameter, roughness)
+            price = size.cost if size else _between_sizes(catalog, diameter)
+            works[link] = Option(Action.LAY, diameter, roughness, price * float(network.length[link]), size)
+    return works
+
+
+def _product(catalog: list[Size], diameter: float, roughness: float) -> Size | None:
+    alike = [size for size in catalog if is_same_size(size.diameter, diameter)]
+    return min(alike, key=lambda size: (size.roughness not in (None, roughness), size.cost), default=None)
+
+
+def _between_sizes(catalog: list[Size], diameter: float) -> float:
+    """On a line between its neighbours. Beyond either end it errs low, so that no saving is overstated."""
+    cheapest = {0.0: 0.0} | {size.diameter: size.cost for size in reversed(catalog)}
+    diameters = sorted(cheapest)
+    return float(np.interp(diameter, diameters, [cheapest[each] for each in diameters]))

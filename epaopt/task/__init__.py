@@ -1,0 +1,1 @@
+"""What the two tasks, sizing pipes and placing sensors, have in common."""

@@ -1,0 +1,34 @@
+"""What every part of one run shares."""
+
+import threading
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from epaopt.compute.deadline import Deadline
+from epaopt.compute.workers import Workers
+from epaopt.task.progress import Progress
+
+
+@dataclass(frozen=True)
+class Job:
+    workers: Workers
+    seed: int = 0
+    time_limit: float | None = None
+    progress: Progress = field(default_factory=Progress)
+    interrupt: threading.Event = field(default_factory=threading.Event)
+    warnings: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+
+    def deadline(self) -> Deadline:
+        """For a search that begins now."""
+        return Deadline(self.time_limit, self.interrupt)
+
+    def seeds(self, purpose: str) -> np.random.SeedSequence:
+        """Each purpose has its own stream, so that one task's draws do not shift another's."""
+        return np.random.SeedSequence([self.seed, *purpose.encode()])
+
+    def check_interrupt(self) -> None:
+        """Where there is no partial answer to keep, an interrupt ends the task."""
+        if self.interrupt.is_set():
+            raise KeyboardInterrupt
