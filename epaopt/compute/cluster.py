@@ -11,7 +11,8 @@ from epaopt.compute.workers import Workers
 from epaopt.errors import InputError
 
 T = TypeVar("T")
-_PROTOCOL = 4  # later ones give read-only arrays, for which every kernel would be compiled again
+# Later versions of pickle deliver arrays as read-only, and every kernel would be compiled again for those.
+_PROTOCOL = 4
 _CONNECT_SECONDS = 10
 
 

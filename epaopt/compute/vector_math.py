@@ -9,7 +9,8 @@ from epaopt.compute.compiling import inlined
 
 _LN2 = float(np.log(2.0))
 _ROOT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
-_ROUNDER = 1.5 * 2.0**52  # adding this leaves a float's nearest integer in its low bits
+# A number this large has no room for a fraction, so adding it rounds, and the last bits hold the result.
+_ROUNDER = 1.5 * 2.0**52
 
 
 @inlined

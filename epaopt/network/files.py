@@ -1,11 +1,13 @@
-"""Reading the user's text files, in whichever encoding they were saved."""
+"""Text files as users have them: read in whichever encoding they were saved, and written for spreadsheets."""
 
 import codecs
+import csv
 import hashlib
+import io
 import os
 import re
 import stat
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -18,6 +20,7 @@ MAX_FILE_BYTES = 500 * 2**20
 
 _MARKS = ((codecs.BOM_UTF8, "utf-8"), (codecs.BOM_UTF16_LE, "utf-16-le"), (codecs.BOM_UTF16_BE, "utf-16-be"))
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 _on_read: ContextVar[Callable[[Path, str | None], None] | None] = ContextVar("on_read", default=None)
 
@@ -108,3 +111,18 @@ def _detect(data: bytes, code_page: str | None) -> Encoding:
         if survives(data, name):
             return Encoding(name)
     return Encoding(likeliest(data))
+
+
+def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows([_cell(value) for value in row] for row in (header, *rows))
+    content = text.getvalue()
+    return content.encode("ascii" if content.isascii() else "utf-8-sig")  # Excel needs the mark to see UTF-8
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
+        return "'" + value  # or a spreadsheet would run it
+    return value

@@ -1,1 +1,1 @@
-"""Results as files: JSON, CSV, HTML and the scenario file, published all at once or not at all."""
+"""Results as files: JSON, CSV, HTML and the files for EPANET's windows."""

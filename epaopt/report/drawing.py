@@ -1,6 +1,20 @@
-"""What the report and the files for EPANET's windows need to know of the written network."""
+"""A network as it is drawn, with places made up for nodes that have none."""
 
 from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import shortest_path
+
+from epaopt.compute.arrays import Floats
+from epaopt.network.codes import LinkKind, NodeKind
+from epaopt.network.marks import tags
+from epaopt.network.model import Network
+from epaopt.network.private_copy import id_encoding
+from epaopt.network.text import InpText
+
+_PIVOTS, _ROUNDS = 40, 100
+_MOST_FOR_STRESS = 400  # nodes; a larger schematic is not tidied, since that compares every pair of them
 
 
 class DrawnNode(NamedTuple):
@@ -28,3 +42,77 @@ class Drawing(NamedTuple):
     is_schematic: bool  # the file has no coordinates, so they are made up
     labels: list[tuple[str, ...]]  # x, y, text and anchor
     encoding: str
+
+
+def drawing(network: Network, written: InpText) -> Drawing:
+    """`written` is the network's file with its sensors marked."""
+    known = np.array([network.coordinates.get(name, (np.nan, np.nan)) for name in network.node_ids])
+    is_schematic = bool(np.isnan(known[:, 0]).mean() > 0.5 or len(np.unique(known[~np.isnan(known)])) < 2)
+    places = _schematic(network) if is_schematic else _filled_in(network, known)
+    node_tags, link_tags = tags(written, "NODE"), tags(written, "LINK")
+    titles = written.rows("TITLE")
+    nodes = [
+        DrawnNode(name, NodeKind(kind).name.lower(), x, y, node_tags.get(name, ""))
+        for name, kind, (x, y) in zip(network.node_ids, network.node_kind, places.tolist(), strict=True)
+    ]
+    links = [
+        DrawnLink(
+            name,
+            "pipe" if kind <= LinkKind.PIPE else "pump" if kind == LinkKind.PUMP else "valve",
+            start,
+            end,
+            [] if is_schematic else network.vertices.get(name, []),
+            diameter,
+            link_tags.get(name, ""),
+        )
+        for name, kind, (start, end), diameter in zip(
+            network.link_ids, network.link_kind, network.ends.tolist(), network.diameter.tolist(), strict=True
+        )
+    ]
+    title = written.lines[titles[0].index].strip() if titles else ""
+    return Drawing(
+        title,
+        nodes,
+        links,
+        is_schematic,
+        [row.fields for row in written.rows("LABELS")],
+        id_encoding(written),
+    )
+
+
+def _filled_in(network: Network, places: Floats) -> Floats:
+    """Each node with no place goes among its neighbours."""
+    pairs = np.vstack([network.ends, network.ends[:, ::-1]])
+    while (edge := np.isnan(places[pairs[:, 0], 0]) & ~np.isnan(places[pairs[:, 1], 0])).any():
+        node, neighbour = pairs[edge].T
+        places[node] = 0
+        np.add.at(places, node, places[neighbour] / np.bincount(node)[node, None])
+    return np.where(np.isnan(places), np.nanmean(places, axis=0), places)
+
+
+def _schematic(network: Network) -> Floats:
+    """Places whose distances follow the number of links between nodes, by Brandes and Pich's pivot method."""
+    nodes = len(network.node_ids)
+    graph = coo_array((np.ones(len(network.ends)), tuple(network.ends.T)), shape=(nodes, nodes)).tocsr()
+
+    def hops(sources: int | None) -> Floats:
+        found = shortest_path(graph, directed=False, unweighted=True, indices=sources)
+        return np.where(np.isfinite(found), found, found[np.isfinite(found)].max() + 2)
+
+    rows = [hops(0)]
+    while len(rows) < min(_PIVOTS, nodes):
+        rows.append(hops(int(np.min(rows, axis=0).argmax())))
+    squared = np.array(rows).T ** 2
+    centred = squared - squared.mean(axis=0) - squared.mean(axis=1, keepdims=True) + squared.mean()
+    axes, sizes, _ = np.linalg.svd(centred, full_matrices=False)
+    places = axes[:, :2] * np.sqrt(sizes[:2])
+    places *= np.max(rows) / np.ptp(places, axis=0).max()
+    places += np.random.default_rng(0).normal(0, 0.2, places.shape)  # or two nodes could coincide
+    if nodes <= _MOST_FOR_STRESS:
+        wanted = hops(None)
+        weight = np.divide(1, wanted**2, out=np.zeros_like(wanted), where=wanted > 0)[..., None]
+        for _ in range(_ROUNDS):
+            apart = places[:, None] - places
+            ideal = places + apart * (wanted / (np.linalg.norm(apart, axis=2) + 1e-9))[..., None]
+            places = (places + (weight * ideal).sum(axis=1) / weight.sum(axis=1)) / 2
+    return np.asarray(places.round(3))

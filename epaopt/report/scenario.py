@@ -1,8 +1,9 @@
 """Files that carry a result back into a project that is open in EPANET 2.2 or in EPANET-UI."""
 
 from epaopt.errors import some
+from epaopt.network.files import to_csv
+from epaopt.network.text import quoted
 from epaopt.report.drawing import Drawing
-from epaopt.report.tables import to_csv
 from epaopt.results import Result
 
 UI_PIPES, UI_NODES = "epanet-ui-pipes.csv", "epanet-ui-nodes.csv"
@@ -15,13 +16,13 @@ def scenario_file(result: Result, drawing: Drawing) -> bytes:
     lines = [";Written by epaopt. In EPANET: File > Import > Scenario"]
     lines += [f";{note}" for note in beyond_a_scenario(result)]
     if laid:
-        lines += ["", "[DIAMETERS]", *(f"{_quoted(pipe.pipe)}\t{pipe.diameter:.10g}" for pipe in laid)]
+        lines += ["", "[DIAMETERS]", *(f"{quoted(pipe.pipe)}\t{pipe.diameter:.10g}" for pipe in laid)]
     if result.sizing and (rough := [pipe for pipe in laid if pipe.pipe in result.sizing.roughness]):
-        lines += ["", "[ROUGHNESS]", *(f"{_quoted(pipe.pipe)}\t{pipe.roughness:.10g}" for pipe in rough)]
+        lines += ["", "[ROUGHNESS]", *(f"{quoted(pipe.pipe)}\t{pipe.roughness:.10g}" for pipe in rough)]
     if result.sensors and drawing.labels:
         lines += ["", "[LABELS]"]
         lines += [
-            "\t".join([*row[:2], f'"{row[2]}"', *map(_quoted, row[3:])])
+            "\t".join([*row[:2], f'"{row[2]}"', *map(quoted, row[3:])])
             for row in drawing.labels
             if len(row) > 2
         ]
@@ -58,7 +59,3 @@ def epanet_ui_files(result: Result, drawing: Drawing) -> dict[str, bytes]:
     if result.sensors and (sensors := set(result.sensors.nodes)):
         files[UI_NODES] = to_csv(["ID", "Tag"], ([node.id, node.tag] for node in nodes if node.id in sensors))
     return files
-
-
-def _quoted(name: str) -> str:
-    return f'"{name}"' if " " in name else name

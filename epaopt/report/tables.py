@@ -1,13 +1,11 @@
 """The results as CSV tables for a spreadsheet."""
 
-import csv
-import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
+from epaopt.network.files import to_csv
 from epaopt.results import Layout, Result, SensorResult, SizingResult
 
 NAMES = ("pipes.csv", "pressures.csv", "front.csv", "sensors.csv", "sensor-front.csv", "sensor-curve.csv")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def tables(result: Result) -> dict[str, bytes]:
@@ -17,21 +15,6 @@ def tables(result: Result) -> dict[str, bytes]:
     if result.sensors:
         files |= _sensor_tables(result.sensors, result.units)
     return files
-
-
-def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text).writerows([_cell(value) for value in row] for row in (header, *rows))
-    content = text.getvalue()
-    return content.encode("ascii" if content.isascii() else "utf-8-sig")  # Excel needs the mark to see UTF-8
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
-        return "'" + value  # or a spreadsheet would run it
-    return value
 
 
 def _heading(name: str, unit: str | None) -> str:

@@ -12,6 +12,7 @@ from epaopt import __version__
 from epaopt.compute.cluster import Cluster
 from epaopt.compute.compiling import on_compile
 from epaopt.compute.workers import Workers
+from epaopt.errors import InputError, at
 from epaopt.network import live_model
 from epaopt.network.doubts import reading_warnings
 from epaopt.network.files import fingerprint, on_read, read_bytes
@@ -20,7 +21,7 @@ from epaopt.network.loading import checked_network
 from epaopt.network.model import Network
 from epaopt.network.text import InpText
 from epaopt.network.units import Quantity
-from epaopt.report.contents import publish
+from epaopt.report.contents import contents, is_optional
 from epaopt.results import Inputs, Result, SensorResult, SizingResult
 from epaopt.run import first_sidecar
 from epaopt.run.request import Request
@@ -34,8 +35,8 @@ from epaopt.task.progress import Progress
 _COMPILING = "Compiling the solvers for this computer. This takes up to a minute, and only the first time."
 
 
-class Run:
-    """A request with its files read and checked."""
+class Pipeline:
+    """A request with its files read and checked, and the steps that are left."""
 
     def __init__(self, request: Request, job: Job, files: dict[Path, str]) -> None:
         self.request, self.job, self._files = request, job, files
@@ -110,11 +111,24 @@ class Run:
 
     def publish(self, result: Result, sized: Network) -> None:
         self.job.progress.phase("Writing the results")
-        publish(self.request, result, sized, self.extra_files, self._files)
+        request, outputs = self.request, self.request.outputs
+        elsewhere = f' --out "{request.out.resolve()}"' if request.out else ""
+        pick_command = f'epaopt pick "{request.network.resolve()}" {{point}}{elsewhere}'
+        written, files = contents(result, sized, outputs.stem, pick_command)
+        files |= self.extra_files
+        for path in (outputs.network, *(outputs.folder / name for name in files)):
+            if path.resolve() in self._files:
+                cause = "a result would replace this input; move it, or choose another folder with --out"
+                raise InputError(at(path, None, cause))
+        outputs.publish(
+            written, files, lambda path: is_optional(path.name) and path.resolve() not in self._files
+        )
 
 
 @contextmanager
-def running(request: Request, progress: Progress, interrupt: threading.Event | None = None) -> Iterator[Run]:
+def opened(
+    request: Request, progress: Progress, interrupt: threading.Event | None = None
+) -> Iterator[Pipeline]:
     files: dict[Path, str] = {}
 
     def note(path: Path, digest: str | None) -> None:
@@ -125,25 +139,25 @@ def running(request: Request, progress: Progress, interrupt: threading.Event | N
     pool = Cluster(request.scheduler, request.workers) if request.scheduler else Workers(request.workers)
     with pool as workers, on_compile(lambda: progress.say(_COMPILING)), on_read(note):
         job = Job(workers, request.seed, request.time_limit, progress, interrupt or threading.Event())
-        yield Run(request, job, files)
+        yield Pipeline(request, job, files)
 
 
 def optimize(request: Request, progress: Progress, interrupt: threading.Event) -> Result:
-    with running(request, progress, interrupt) as run:
-        result, sized = run.solve()
-        run.publish(result, sized)
+    with opened(request, progress, interrupt) as pipeline:
+        result, sized = pipeline.solve()
+        pipeline.publish(result, sized)
         return result
 
 
 def check(request: Request, progress: Progress) -> Result:
     """Score the network as it stands: its diameters, and the sensors tagged in it. Writes nothing."""
-    with running(request, progress) as run:
-        network, sidecar, job = run.network, run.sidecar, run.job
+    with opened(request, progress) as pipeline:
+        network, sidecar, job = pipeline.network, pipeline.sidecar, pipeline.job
         sizing = check_pipes(network, sidecar, sidecar.sizing, job) if sidecar.sizing else None
         if sidecar.sensors and sizing and (network.is_placeholder & network.is_open).any():
             check_settings(network, sidecar)  # sensors can be scored only once the pipes have sizes
-            return run.result(sizing, None)
-        return run.result(sizing, score_marked(network, sidecar, job) if sidecar.sensors else None)
+            return pipeline.result(sizing, None)
+        return pipeline.result(sizing, score_marked(network, sidecar, job) if sidecar.sensors else None)
 
 
 def _relative(path: Path, folder: Path) -> str:

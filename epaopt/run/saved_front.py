@@ -1,4 +1,4 @@
-"""Writing another point of a saved front, with no new search."""
+"""A saved front: listing it, and writing another of its points with no new search."""
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
@@ -10,7 +10,7 @@ from epaopt.network.model import Network
 from epaopt.report.result_json import read_result
 from epaopt.report.summary import figure
 from epaopt.results import Effort, Result, SizingResult
-from epaopt.run.pipeline import Run, running
+from epaopt.run.pipeline import Pipeline, opened
 from epaopt.run.request import Request
 from epaopt.sensors.task import score_layout
 from epaopt.sidecar.messages import not_one_of
@@ -58,30 +58,32 @@ def pick(request: Request, task: str | None, which: str, progress: Progress) -> 
     task, effort, points = _front(saved, task)
     used = request.network.parent / saved.inputs.sidecar if saved.inputs.sidecar else None
     config = request.config or (used if used and used.is_file() else None)
-    with running(
+    with opened(
         replace(request, config=config, seed=saved.inputs.seed, time_limit=saved.inputs.time_limit), progress
-    ) as run:
+    ) as pipeline:
         for name in ("sizing", "sensors"):
-            if getattr(saved, name) and not getattr(run.sidecar, name):
-                raise _changed(run, f"it has no {name} section")
-        index = _index(which, points, effort.objectives, getattr(run.sidecar, task).require)
-        network, sizing, sensors = run.network, saved.sizing, saved.sensors
+            if getattr(saved, name) and not getattr(pipeline.sidecar, name):
+                raise _changed(pipeline, f"it has no {name} section")
+        index = _index(which, points, effort.objectives, getattr(pipeline.sidecar, task).require)
+        network, sizing, sensors = pipeline.network, saved.sizing, saved.sensors
         if sizing:
-            sizing, network = _design(run, sizing, index + 1 if task == "sizing" else sizing.picked)
+            sizing, network = _design(pipeline, sizing, index + 1 if task == "sizing" else sizing.picked)
         if sensors:
             layout = sensors.front[index] if task == "sensors" else sensors
-            sensors = score_layout(network, run.network, run.sidecar, run.job, layout.nodes + layout.links)
+            sensors = score_layout(
+                network, pipeline.network, pipeline.sidecar, pipeline.job, layout.nodes + layout.links
+            )
             assert saved.sensors
             if task == "sensors":
                 kept = _effort(saved.sensors, picked=index + 1)
                 sensors = replace(sensors, front=saved.sensors.front, curve=saved.sensors.curve, **kept)
             else:
-                run.job.warnings.append(
+                pipeline.job.warnings.append(
                     "The sensors were placed for another design. "
                     "They are scored on this one, but were not moved."
                 )
-        result = run.result(sizing, sensors)
-        run.publish(result, network)
+        result = pipeline.result(sizing, sensors)
+        pipeline.publish(result, network)
         return result
 
 
@@ -105,18 +107,22 @@ def _index(which: str, points: list[Point], objectives: list[str], require: Mapp
     return choose(points, objectives, require, which)
 
 
-def _design(run: Run, saved: SizingResult, number: int | None) -> tuple[SizingResult, Network]:
-    assert run.sidecar.sizing
+def _design(pipeline: Pipeline, saved: SizingResult, number: int | None) -> tuple[SizingResult, Network]:
+    assert pipeline.sidecar.sizing
     point = saved.front[number - 1] if number else saved
-    study = prepare(run.network, run.sidecar, run.sidecar.sizing, run.job)
+    study = prepare(pipeline.network, pipeline.sidecar, pipeline.sidecar.sizing, pipeline.job)
     design = design_of(study.choices, point)
     if design is None or abs(float(study.choices.cost(design)) - (point.cost or 0)) > 1e-5:
-        raise _changed(run, "its pipes, sizes or prices are not those of the saved design")
+        raise _changed(pipeline, "its pipes, sizes or prices are not those of the saved design")
     scored = Scored.of(study, design)
     if not scored.is_feasible:
-        raise _changed(run, f"the saved design does not meet its limits ({scored.result().broken[0].text})")
-    result = explained(scored, run.sidecar.sizing, run.job)
-    run.job.warnings.extend(f"{each.text}." for each in unmet_requirements(result, run.sidecar.sizing))
+        raise _changed(
+            pipeline, f"the saved design does not meet its limits ({scored.result().broken[0].text})"
+        )
+    result = explained(scored, pipeline.sidecar.sizing, pipeline.job)
+    pipeline.job.warnings.extend(
+        f"{each.text}." for each in unmet_requirements(result, pipeline.sidecar.sizing)
+    )
     return replace(result, front=saved.front, **_effort(saved, picked=number)), scored.network
 
 
@@ -124,8 +130,8 @@ def _effort(saved: Effort, picked: int | None) -> dict[str, Any]:
     return {field.name: getattr(saved, field.name) for field in fields(Effort)} | {"picked": picked}
 
 
-def _changed(run: Run, how: str) -> InputError:
+def _changed(pipeline: Pipeline, how: str) -> InputError:
     advice = "give the --config that the front was found with, or optimize again"
     return InputError(
-        at(run.sidecar.path, None, f"this is not the sidecar of the saved front: {how}; {advice}")
+        at(pipeline.sidecar.path, None, f"this is not the sidecar of the saved front: {how}; {advice}")
     )

@@ -1,4 +1,4 @@
-"""One run of a sizing method, ours or a registered one."""
+"""The sizing methods: the routes of our own, and the way to a registered one."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace

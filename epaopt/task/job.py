@@ -1,4 +1,4 @@
-"""What every part of one run shares."""
+"""The work in hand: its cores, its seed and its time, and what it has to tell the user."""
 
 import threading
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""Choosing the point of a front to write, and summing up repeated runs. Sizing and sensors share both."""
+"""Objectives: which way each is better, what is required of them, and the point of a front to write."""
 
 from collections.abc import Mapping, Sequence
 

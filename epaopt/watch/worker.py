@@ -79,11 +79,11 @@ def _outcome(request: Request, cancel: threading.Event, news: _News) -> tuple[An
     from epaopt.run import pipeline
 
     try:
-        with pipeline.running(request, news, cancel) as run:
-            result, sized = run.solve()
+        with pipeline.opened(request, news, cancel) as steps:
+            result, sized = steps.solve()
             with _PUBLISHING:
-                run.job.check_interrupt()
-                run.publish(result, sized)
+                steps.job.check_interrupt()
+                steps.publish(result, sized)
     except KeyboardInterrupt:
         return ("cancelled",)
     except EpaoptError as error:

@@ -8,6 +8,7 @@ from helpers import TWO_LOOP, TWO_LOOP_SIZING, saved, written
 import epaopt
 from epaopt import InputError
 from epaopt.report.result_json import read_result
+from epaopt.run import outputs
 
 ONE, TWO = ({"sensors": {"count": count}} for count in (1, 2))
 

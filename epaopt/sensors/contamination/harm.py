@@ -1,4 +1,7 @@
-"""What contaminated water does to those who draw it, by the Battle of the Water Sensor Networks' rules."""
+"""What contaminated water does to those who draw it, by the Battle of the Water Sensor Networks' rules.
+
+The mathematics is in docs/models.md, under Contamination.
+"""
 
 from typing import NamedTuple
 

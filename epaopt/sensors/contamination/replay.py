@@ -1,4 +1,7 @@
-"""EPANET's last word on the transport: events run in its own quality solver."""
+"""EPANET's last word on the transport: events run in its own quality solver.
+
+The mathematics is in docs/models.md, under Contamination.
+"""
 
 from ctypes import c_long
 from typing import Self

@@ -1,4 +1,7 @@
-"""Queues of water in a pipe or a tank. A segment is known by the row that filled it, not by its quality."""
+"""Queues of water in a pipe or a tank. A segment is known by the row that filled it, not by its quality.
+
+The mathematics is in docs/models.md, under Contamination.
+"""
 
 from typing import NamedTuple
 

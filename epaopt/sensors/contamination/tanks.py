@@ -1,4 +1,7 @@
-"""EPANET's four tank mixing models, as terms that link a tank's rows from step to step."""
+"""EPANET's four tank mixing models, as terms that link a tank's rows from step to step.
+
+The mathematics is in docs/models.md, under Contamination.
+"""
 
 from typing import NamedTuple
 

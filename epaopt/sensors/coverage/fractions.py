@@ -1,4 +1,7 @@
-"""Water fractions: the share of the water at one node that passed through another."""
+"""Water fractions: the share of the water at one node that passed through another.
+
+The mathematics is in docs/models.md, under Coverage.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,7 @@
-"""The exposure of a layout, over all flow patterns."""
+"""The exposure of a layout, over all flow patterns.
+
+The mathematics is in docs/models.md, under Exposure.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

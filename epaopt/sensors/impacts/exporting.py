@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from epaopt.compute.arrays import Floats
-from epaopt.report.tables import to_csv
+from epaopt.network.files import to_csv
 from epaopt.sensors.impacts.scorer import ImpactScorer
 
 

@@ -1,4 +1,7 @@
-"""Making a table small enough for HiGHS: dominated sites go, and events share what they have in common."""
+"""Making a table small enough for HiGHS: dominated sites go, and events share what they have in common.
+
+The mathematics is in docs/models.md, under Placing sensors.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple

@@ -1,4 +1,7 @@
-"""Impact tables: what each event has cost by the time that each site detects it. Most sites never do."""
+"""Impact tables: what each event has cost by the time that each site detects it. Most sites never do.
+
+The mathematics is in docs/models.md, under Contamination.
+"""
 
 from typing import Any, NamedTuple
 

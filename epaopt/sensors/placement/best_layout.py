@@ -5,7 +5,7 @@ import numpy as np
 from epaopt.compute.arrays import Ints
 from epaopt.compute.deadline import Deadline
 from epaopt.sensors.placement.goal import Goal, Rated
-from epaopt.sensors.placement.layout_search import Run
+from epaopt.sensors.placement.layout_search import LayoutSearch
 from epaopt.sensors.placement.rules import Rules
 from epaopt.sensors.placement.scorer import Scorer, Solver
 from epaopt.sensors.placement.walker import Meter, Walker
@@ -16,13 +16,13 @@ _ELITE = 8
 _QUICK_SCAN = 0.1  # seconds
 
 
-def greedy(run: Run) -> None:
+def greedy(run: LayoutSearch) -> None:
     run.improve(run.rules.fixed)
     if run.rules.budget is not None:  # either way of choosing can be far the worse
         run.improve(run.rules.fixed, thrifty=True)
 
 
-def auto(run: Run, solver: Solver) -> None:
+def auto(run: LayoutSearch, solver: Solver) -> None:
     if run.best is None:
         greedy(run)
     if run.scorer.scan_seconds(run.goal.names) < _QUICK_SCAN:  # a better start makes for a shorter proof
@@ -32,7 +32,7 @@ def auto(run: Run, solver: Solver) -> None:
         iterate(run, _PATIENCE * run.effort.persistence)
 
 
-def prove(run: Run, solver: Solver, deadline: Deadline) -> None:
+def prove(run: LayoutSearch, solver: Solver, deadline: Deadline) -> None:
     assert run.best
     if deadline.passed():
         return
@@ -43,7 +43,7 @@ def prove(run: Run, solver: Solver, deadline: Deadline) -> None:
     run.proven = proof.proven and (run.best.violation == 0 or proof.bound == np.inf)
 
 
-def iterate(run: Run, patience: int) -> None:
+def iterate(run: LayoutSearch, patience: int) -> None:
     """Iterated local search: shake one of the best layouts, or begin afresh, and descend."""
     assert run.best
     found, last_gain = [run.best], 0

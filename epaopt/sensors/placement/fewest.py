@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epaopt.sensors.placement.goal import Rated
-from epaopt.sensors.placement.layout_search import Run
+from epaopt.sensors.placement.layout_search import LayoutSearch
 from epaopt.sensors.placement.scorer import Solver
 
 _HOPELESS = 25  # sensors in a row that bring the requirements no nearer
@@ -17,7 +17,7 @@ class Fewest(NamedTuple):
     proven: bool  # that none fewer will do; or, if it falls short, that no number will
 
 
-def fewest(run: Run, solver: Solver | None) -> Fewest:
+def fewest(run: LayoutSearch, solver: Solver | None) -> Fewest:
     best = _enough(run)
     if best.violation == 0:
         best = _thinned_out(run, best)
@@ -32,7 +32,7 @@ def fewest(run: Run, solver: Solver | None) -> Fewest:
     )
 
 
-def _enough(run: Run) -> Rated:
+def _enough(run: LayoutSearch) -> Rated:
     walker = run.walker()
     best = walker.rate(run.rules.fixed)
     everywhere = walker.rate(np.union1d(run.rules.fixed, run.rules.free))
@@ -47,7 +47,7 @@ def _enough(run: Run) -> Rated:
     return best
 
 
-def _thinned_out(run: Run, best: Rated) -> Rated:
+def _thinned_out(run: LayoutSearch, best: Rated) -> Rated:
     """Take away the sensor that is missed least, for as long as swaps can make up for it."""
     walker = run.walker(0.5)
     while len(movable := run.rules.movable(best.layout)) and not walker.meter.spent():

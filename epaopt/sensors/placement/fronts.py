@@ -9,7 +9,7 @@ from epaopt.compute.arrays import Floats, Ints
 from epaopt.search.pareto import Archive, thinned
 from epaopt.sensors.placement.best_layout import greedy
 from epaopt.sensors.placement.goal import UNSCORED, Goal
-from epaopt.sensors.placement.layout_search import Run
+from epaopt.sensors.placement.layout_search import LayoutSearch
 from epaopt.sensors.placement.rules import Rules
 from epaopt.sensors.placement.scorer import Scorer
 from epaopt.sensors.placement.walker import Meter, Scan, Walker
@@ -24,7 +24,7 @@ _NO_SITE = -1  # fills up a layout's row in the archive
 Harvest = tuple[Ints, Floats, int]  # layouts, their objectives, and the evaluations used
 
 
-def search_front(run: Run) -> None:
+def search_front(run: LayoutSearch) -> None:
     archive = Archive(run.rules.most, len(run.goal.objectives), _ROOM)
     for weights in np.eye(len(run.goal.objectives)):
         extreme = run.with_goal(replace(run.goal, weights=tuple(weights)))
@@ -69,7 +69,7 @@ def explore(
     return found.solutions, found.objectives, meter.evaluations
 
 
-def _descent(run: Run, archive: Archive) -> tuple[Goal, Goal, list[Ints]]:
+def _descent(run: LayoutSearch, archive: Archive) -> tuple[Goal, Goal, list[Ints]]:
     """Towards a random point of the front, so that the directions follow its shape."""
     assert run.best
     goal, rng = run.goal, run.rng()
@@ -91,7 +91,9 @@ def _descent(run: Run, archive: Archive) -> tuple[Goal, Goal, list[Ints]]:
     return goal, Goal(goal.objectives, require, tuple(weights)), [_layout(archive.solutions[start])]
 
 
-def _surveys(run: Run, archive: Archive, surveyed: set[bytes]) -> list[tuple[Goal, None, list[Ints]]]:
+def _surveys(
+    run: LayoutSearch, archive: Archive, surveyed: set[bytes]
+) -> list[tuple[Goal, None, list[Ints]]]:
     waiting = np.flatnonzero([row.tobytes() not in surveyed for row in archive.solutions])
     waiting = run.rng().permutation(waiting)
     rows = archive.solutions[waiting[thinned(archive.objectives[waiting], _SURVEYS * _POINTS_PER_SURVEY)]]

@@ -28,9 +28,9 @@ def single_goal(scorer: Scorer, objective: str, require: dict[str, float]) -> Go
 
 
 @dataclass
-class Run:
+class LayoutSearch:
     scorer: Scorer
-    shared: Scorer  # the same, as workers are given it
+    shared: Scorer  # the scorer in the form that is sent to other computers
     goal: Goal
     rules: Rules
     seed: np.random.SeedSequence
@@ -44,10 +44,10 @@ class Run:
     front: list[Ints] = field(default_factory=list)
     front_objectives: Floats = field(default_factory=lambda: np.empty(0))
 
-    def aside(self, rules: Rules, deadline: Deadline) -> "Run":
+    def aside(self, rules: Rules, deadline: Deadline) -> "LayoutSearch":
         """A run of its own for a smaller question."""
         shared = (self.scorer, self.shared, self.goal, rules, self.seed.spawn(1)[0], deadline)
-        return Run(*shared, self.max_evaluations, self.workers, Findings(deadline))
+        return LayoutSearch(*shared, self.max_evaluations, self.workers, Findings(deadline))
 
     def rng(self) -> np.random.Generator:
         return np.random.default_rng(self.seed.spawn(1)[0])
@@ -84,5 +84,5 @@ class Run:
         walker = self.walker()
         self.offer(walker.descend(walker.grow(layout, thrifty=thrifty)), walker.meter.evaluations)
 
-    def with_goal(self, goal: Goal) -> "Run":
+    def with_goal(self, goal: Goal) -> "LayoutSearch":
         return replace(self, goal=goal, best=None)

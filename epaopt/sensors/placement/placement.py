@@ -13,7 +13,7 @@ from epaopt.sensors.placement.curve import benefit_curve
 from epaopt.sensors.placement.fewest import fewest
 from epaopt.sensors.placement.fronts import search_front
 from epaopt.sensors.placement.goal import Goal, Rated
-from epaopt.sensors.placement.layout_search import Run, single_goal
+from epaopt.sensors.placement.layout_search import LayoutSearch, single_goal
 from epaopt.sensors.placement.problem import run_registered
 from epaopt.sensors.placement.rules import Rules
 from epaopt.sensors.placement.scorer import Scorer, Solver
@@ -27,8 +27,8 @@ _EXACT_SECONDS = 900.0  # with no time limit; a proof can take longer than anyon
 
 @dataclass(frozen=True)
 class Found:
-    runs: list[Run]
-    best: Run
+    runs: list[LayoutSearch]
+    best: LayoutSearch
     count_proven: bool
 
 
@@ -75,7 +75,7 @@ class Placement:
         run = self._run(self._first, rules, deadline)
         return benefit_curve(run, chosen, min(most, len(rules.free) + len(rules.fixed)), solver)
 
-    def _one_run(self, rules: Rules, start: Rated | None, deadline: Deadline) -> Run:
+    def _one_run(self, rules: Rules, start: Rated | None, deadline: Deadline) -> LayoutSearch:
         is_front = len(self._all.objectives) > 1
         run = self._run(self._all if is_front else self._first, rules, deadline)
         if rules.most == len(rules.fixed):  # there is nothing to choose
@@ -97,11 +97,11 @@ class Placement:
             run.offer(run.walker().rate(start.layout), 0)
         return run
 
-    def _run(self, goal: Goal, rules: Rules, deadline: Deadline) -> Run:
+    def _run(self, goal: Goal, rules: Rules, deadline: Deadline) -> LayoutSearch:
         name, job = goal.objectives[0], self._job
         findings = Findings(deadline, lambda value: job.progress.best(f"{name} {sign(name) * value:,.6g}"))
         search = (self._seeds.spawn(1)[0], deadline, self._settings.max_evaluations, job.workers, findings)
-        return Run(self._scorer, self._shared, goal, rules, *search)
+        return LayoutSearch(self._scorer, self._shared, goal, rules, *search)
 
     def _check_met(self, nearest: Rated, goal: Goal, what: str, certain: bool) -> None:
         if nearest.violation:

@@ -9,7 +9,7 @@ from epaopt.search.annealing import Annealing
 from epaopt.search.method import Method, Search, run_method
 from epaopt.search.problem import Problem, Scores
 from epaopt.sensors.placement.goal import UNSCORED, Goal
-from epaopt.sensors.placement.layout_search import Run
+from epaopt.sensors.placement.layout_search import LayoutSearch
 from epaopt.sensors.placement.rules import Rules
 from epaopt.sensors.placement.scorer import Scorer
 
@@ -84,7 +84,7 @@ class PlacementProblem(Problem):
             solution[which] = place
 
 
-def run_registered(run: Run, method: Method, goal: Goal, adjacent: Callable[[int], Ints]) -> None:
+def run_registered(run: LayoutSearch, method: Method, goal: Goal, adjacent: Callable[[int], Ints]) -> None:
     problem, anneals = PlacementProblem(run.scorer, goal, run.rules, adjacent), isinstance(method, Annealing)
     findings = run.findings
     deadline = run.deadline.share(_ANNEALING_SHARE if anneals else 1.0)

@@ -1,5 +1,10 @@
 """Annealing inside the compiled solver. Broken limits have a price, which adapts so that the walk
-keeps to the edge of what is feasible, where the cheap designs are."""
+keeps to the edge of what is feasible, where the cheap designs are.
+
+A move is taken if cost + price * violation rises by less than -T ln(u), where T is the temperature and u is
+a random number between 0 and 1. The price rises or falls until a quarter of the moves start from a feasible
+design.
+"""
 
 from typing import NamedTuple
 

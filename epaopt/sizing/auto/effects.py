@@ -1,4 +1,8 @@
-"""What each one-pipe change does to every limit, and a local search that those effects guide."""
+"""What each one-pipe change does to every limit, and a local search that those effects guide.
+
+The margins after several changes are taken as today's margins plus the sum of each change's own effect.
+That only ranks the changes: each is simulated before it is kept.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""Sizing a tree by dynamic programming over levels of head, and changing the tree."""
+"""Sizing a tree by dynamic programming over levels of head, and changing the tree.
+
+A tree's flows are known. Let C(n, h) be the least cost of the pipe that feeds node n and of all beyond it,
+given the head h before that pipe. Then C(n, h) is the least, over the pipe's sizes, of the size's price,
+plus the C of each node that n feeds at h less the size's loss, plus a fine if n is then outside its limits.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""The compiled solver behind the evaluator interface."""
+"""The compiled solver behind the evaluator interface. solver.py has its mathematics."""
 
 from typing import NamedTuple
 

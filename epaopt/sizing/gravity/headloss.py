@@ -1,4 +1,8 @@
-"""EPANET's three head-loss formulas, with its constants."""
+"""EPANET's three head-loss formulas, with its constants.
+
+A pipe loses (r f + m) q |q| at a flow q, where m is its minor loss and r its resistance. The factor f is
+|q|^-0.148 for Hazen-Williams, the friction factor for Darcy-Weisbach, and 1 for Chezy-Manning.
+"""
 
 import numpy as np
 
@@ -9,7 +13,7 @@ from epaopt.network.codes import Formula
 from epaopt.network.model import Network
 from epaopt.network.units import FOOT
 
-# A pipe's coefficients. The head loss is (FRICTION * f(q) + MINOR) * q * |q| + LINEAR * q.
+# A pipe's coefficients. LINEAR is the resistance of a closed pipe, whose loss is in proportion to its flow.
 FRICTION, MINOR, LINEAR, RELATIVE_ROUGHNESS, REYNOLDS_PER_FLOW, VELOCITY_PER_FLOW = range(6)
 
 HAZEN_WILLIAMS, DARCY_WEISBACH = int(Formula.HAZEN_WILLIAMS), int(Formula.DARCY_WEISBACH)

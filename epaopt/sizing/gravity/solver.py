@@ -1,4 +1,10 @@
-"""Newton's method on the skeleton, warm-started from the design that was solved last."""
+"""Newton's method on the skeleton, warm-started from the design that was solved last.
+
+Each step takes a chain's loss as a straight line in its flow, so that the chain conducts 1 / (sum of dh/dq).
+The flows must balance at every hub, which gives linear equations for the changes in head. Their solution
+gives new flows. It stops once the error of the straight lines, about dh/dq * dq^2 / q a pipe, is too small
+to matter.
+"""
 
 from typing import NamedTuple
 

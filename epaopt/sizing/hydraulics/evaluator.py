@@ -1,4 +1,7 @@
-"""What a search may ask about a design, whichever solver answers."""
+"""What a search may ask about a design, whichever solver answers.
+
+A design's violation adds up its broken margins m: each counts as -m, or as 1 + ln(-m) beyond -1.
+"""
 
 from abc import ABC, abstractmethod
 

@@ -1,4 +1,7 @@
-"""How much of the power that enters a network is left over at its junctions."""
+"""How much of the power that enters a network is left over at its junctions.
+
+The three measures are defined in docs/models.md, under Sizing.
+"""
 
 from typing import NamedTuple
 
