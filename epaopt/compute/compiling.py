@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from epaopt.compute.sources import fingerprint
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering sums lets loops use vector instructions. NaN and infinity keep their meaning.
@@ -18,9 +20,15 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "rea
 def kernel(function: Function, **options: bool) -> Function:
     """Compile a function on first use. It runs without the GIL, so threads share the cores."""
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
-    except RuntimeError:  # no folder that the cache can be written to
-        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+        compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
+        # Numba uses its cache only while this stamp is the same. Its own is the time of the kernel's file.
+        index = compiled._cache._cache_file
+        if index._source_stamp is not None:
+            index._source_stamp = fingerprint(function.__module__, function.__code__.co_filename)
+            return cast(Function, compiled)
+    except (RuntimeError, AttributeError):  # no folder to keep a cache in, or a Numba that has no such stamp
+        pass
+    return cast(Function, numba.njit(**_OPTIONS, **options)(function))
 
 
 def lean(function: Function) -> Function:

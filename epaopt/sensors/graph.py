@@ -1,4 +1,8 @@
-"""A network as compiled code walks it: who is next to whom, and in which order the water reaches them."""
+"""A network as compiled code walks it: who is next to whom, and in which order the water reaches them.
+
+A node's turn comes once every node that feeds it has had its own. A pump can drive water round a cycle, in
+which no node is first, and then one of them is taken early.
+"""
 
 from typing import NamedTuple
 

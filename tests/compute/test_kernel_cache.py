@@ -1,0 +1,35 @@
+"""Compiled code is kept from run to run, and never outlives a change in anything that it was made from."""
+
+import os
+import subprocess
+import sys
+
+from helpers import saved
+
+HEAD = "from epaopt.compute.compiling import kernel\n"
+FILES = {
+    "__init__.py": "",
+    "figures.py": "GRAVITY = 10\n",
+    "inner.py": f"{HEAD}from town.figures import GRAVITY\n@kernel\ndef weight(mass):\n    return mass * GRAVITY\n",
+    "outer.py": f"{HEAD}from town import (\n    inner,\n)\n@kernel\ndef load(mass):\n    return inner.weight(mass)\n",
+    "other.py": "",
+}
+
+
+def test_a_kernel_is_compiled_again_just_when_a_file_behind_it_changes(tmp_path):
+    (package := tmp_path / "town").mkdir()
+    for name, text in FILES.items():
+        saved(package, text, name)
+
+    def run():
+        program = "from town.outer import load; print(load(2), len(load.stats.cache_hits))"
+        words, settings = [sys.executable, "-B", "-c", program], os.environ | {"PYTHONPATH": str(tmp_path)}
+        return subprocess.run(words, env=settings, capture_output=True, text=True, check=True).stdout.split()
+
+    assert run() == ["20", "0"]
+    saved(package, "UNUSED = 1\n", "other.py")
+    assert run() == ["20", "1"]
+    saved(package, FILES["inner.py"].replace("mass * ", "mass + "), "inner.py")
+    assert run() == ["12", "0"]
+    saved(package, "GRAVITY = 32\n", "figures.py")
+    assert run() == ["34", "0"]
