@@ -4,44 +4,61 @@ import tempfile
 from argparse import ArgumentParser
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
-from benchmarks.bench import Bench
+from benchmarks.bench import Bench, heading, row
+
+
+class Suite(NamedTuple):
+    function: str
+    minutes: int  # on two cores, with every row
+    measures: str
+    needs: str = ""  # from --outside
+
 
 SUITES = {
-    "least-cost": "sizing:least_cost",
-    "published": "sizing:published_methods",
-    "fronts": "sizing:fronts",
-    "choosing": "sizing:choosing",
-    "evaluation": "evaluation:speed",
-    "transport": "contamination:speed",
-    "agreement": "contamination:agreements",
-    "scaling": "contamination:scaling",
-    "wst": "contamination:wst",
-    "battle": "contamination:single_objectives",
-    "battle-fronts": "contamination:fronts",
-    "horizons": "contamination:horizons",
-    "chama": "chama_baseline:whole_job",
-    "coverage": "flow_models:coverage",
-    "exposure": "flow_models:exposure",
-    "city": "flow_models:city",
-    "start-up": "everyday:start_up",
-    "watch": "everyday:watching",
-    "shipped": "everyday:shipped_networks",
+    "least-cost": Suite("sizing:least_cost", 40, "Costs, against the records and pymoo", "for pescara"),
+    "published": Suite("sizing:published_methods", 6, "The published annealers"),
+    "fronts": Suite(
+        "sizing:fronts", 26, "Cost against resilience", "for fossolo, pescara and best-known fronts"
+    ),
+    "choosing": Suite("sizing:choosing", 2, "Todini's ring, and published designs"),
+    "evaluation": Suite("evaluation:speed", 1, "The compiled solver, against the toolkit"),
+    "transport": Suite("contamination:speed", 2, "Impacts, against the toolkit's quality solver"),
+    "agreement": Suite("contamination:agreements", 4, "First detections, against the toolkit's"),
+    "scaling": Suite("contamination:scaling", 5, "Ten times the events"),
+    "wst": Suite("contamination:wst", 1, "The Water Security Toolkit's problems", "for all of it"),
+    "battle": Suite("contamination:single_objectives", 12, "BWSN, one objective at a time"),
+    "battle-fronts": Suite("contamination:fronts", 8, "BWSN, fronts"),
+    "horizons": Suite("contamination:horizons", 4, "BWSN 2, followed for longer"),
+    "chama": Suite("chama_baseline:whole_job", 3, "The whole job, against WNTR and Chama"),
+    "coverage": Suite("flow_models:coverage", 1, "Published coverages"),
+    "exposure": Suite("flow_models:exposure", 15, "Exposure, against Berry's model as it is written"),
+    "city": Suite("flow_models:city", 2, "Coverage and exposure on BWSN 2"),
+    "start-up": Suite("everyday:start_up", 1, "The time to --help"),
+    "watch": Suite("everyday:watching", 5, "The watched folder"),
+    "shipped": Suite("everyday:shipped_networks", 25, "Every network that EPyT ships, with no sidecar"),
 }
 
 
 def main() -> None:
     parser = ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("cases", type=Path, help="the folder of networks, sidecars and tables")
-    parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)} (default: all)")
+    parser.add_argument("suites", nargs="*", help="which to run (default: all)")
+    parser.add_argument("--list", action="store_true", help="name the suites, and how long each takes")
+    parser.add_argument("--outside", type=Path, metavar="DIR", help="the files that docs/benchmarks.md lists")
     parser.add_argument("--only", nargs="+", default=[], metavar="CASE", help="run only these rows")
     arguments = parser.parse_args()
+    if arguments.list:
+        heading("Suite", "About (min)", "Measures", "Needs --outside")
+        for name, suite in SUITES.items():
+            row(name, *suite[1:])
+        return
     if unknown := set(arguments.suites) - set(SUITES):
-        parser.error(f"unknown suite: {', '.join(unknown)}")
+        parser.error(f"unknown suite: {', '.join(unknown)}; --list names them")
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(arguments.cases.resolve(), Path(scratch), arguments.only)
+        bench = Bench(arguments.outside and arguments.outside.resolve(), Path(scratch), arguments.only)
         for name in arguments.suites or SUITES:
-            module, function = SUITES[name].split(":")
+            module, function = SUITES[name].function.split(":")
             print(f"\n## {name}\n", flush=True)
             getattr(import_module(f"benchmarks.{module}"), function)(bench)
 

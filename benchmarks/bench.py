@@ -14,6 +14,7 @@ from typing import Any
 
 import yaml
 
+from benchmarks.cases import CASES
 from epaopt.compute.workers import core_count
 from epaopt.network.loading import read_network
 from epaopt.network.model import Network
@@ -33,7 +34,7 @@ class Finished:
 
 @dataclass(frozen=True)
 class Bench:
-    cases: Path
+    outside: Path | None  # the folder of files that are not part of this repository
     scratch: Path
     only: list[str]
 
@@ -43,10 +44,22 @@ class Bench:
         return self.scratch / str(os.getpid())
 
     def wants(self, case: str) -> bool:
-        return not self.only or case in self.only
+        """Whether to run this row. One that lacks its files says which."""
+        if self.only and case not in self.only:
+            return False
+        if lacking := self.lacking(case):
+            print(f"{case} is left out: it needs {', '.join(lacking)} in the folder given with --outside.")
+        return not lacking
+
+    def lacking(self, case: str) -> list[str]:
+        needed = [CASES[case].network, *CASES[case].tables] if case in CASES else []
+        return [name for name in needed if isinstance(name, str) and not self.outside_file(name)]
+
+    def outside_file(self, name: str) -> Path | None:
+        return self.outside / name if self.outside and (self.outside / name).is_file() else None
 
     def network(self, case: str) -> Path:
-        return self.cases / f"{case.partition('.')[0]}.inp"
+        return Path(self.outside or "", CASES[case].network)
 
     def load(self, case: str, **changes: object) -> tuple[Network, Sidecar]:
         network = read_network(self.network(case))
@@ -55,18 +68,11 @@ class Bench:
         )
 
     def sidecar(self, case: str, **changes: object) -> Path:
-        """A case's sidecar, or a copy of it with some of its task's keys changed."""
-        path = self.cases / f"{case}.yaml"
-        if not changes:
-            return path
-        content = yaml.safe_load(
-            path.read_text(encoding="utf-8").replace("tables/", f"{self.cases.as_posix()}/tables/")
-        )
-        for task in content.values():
-            task.update(changes)
-        copy = self.scratch / f"{case}.{os.getpid()}.yaml"
-        copy.write_text(yaml.safe_dump(content), encoding="utf-8")
-        return copy
+        """A case's sidecar, with any of its task's keys changed."""
+        text = yaml.safe_dump({CASES[case].task: CASES[case].keys | changes}, width=1000)
+        path = self.scratch / f"{case}.{os.getpid()}.yaml"
+        path.write_text(text.replace("tables/", f"{self.outside}/tables/"), encoding="utf-8")
+        return path
 
     def optimize(self, case: str, *flags: object, **changes: object) -> Finished:
         finished = self.command(

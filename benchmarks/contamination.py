@@ -108,6 +108,8 @@ def agreements(bench: Bench) -> None:
 
 
 def wst(bench: Bench) -> None:
+    if not bench.wants("net3.impact"):
+        return
     heading("Problem", "Ours", "WST", "Proven", "Whole command (s)")
     for label, changes, published in WST:
         run = bench.optimize("net3.impact", **changes)

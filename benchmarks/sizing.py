@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks.bench import Bench, heading, on_each_core, row
 from benchmarks.pymoo_baseline import run_pymoo
 from epaopt.compute.arrays import Floats
+from epaopt.search.pareto import non_dominated
 from epaopt.sizing.study import Study
 from epaopt.sizing.verdict.confirmation import Scored
 
@@ -114,22 +115,22 @@ def fronts(bench: Bench) -> None:
         case = f"{name}.front"
         if not bench.wants(case):
             continue
-        known = np.loadtxt(bench.cases / f"tables/{name}.best-front.csv", delimiter=",", skiprows=1) * [
-            1e6,
-            -1,
-        ]
-        ratios, sizes, memory = [], [], []
+        found, sizes, memory = [], [], []
         for seed in (1, 2, 3):
             run = bench.optimize(case, "--time-limit", limit, "--seed", seed)
-            front = np.array(
-                [[point["cost"], -point["network_resilience"]] for point in run.result["sizing"]["front"]]
-            )
-            ratios.append(_ratio(front, known))
-            sizes.append(len(front))
+            points = run.result["sizing"]["front"]
+            found.append(np.array([[point["cost"], -point["network_resilience"]] for point in points]))
+            sizes.append(len(points))
             memory.append(run.megabytes)
-        baseline = max(
-            _ratio(front, known)
-            for front in on_each_core(run_pymoo, [(bench, case, limit, seed) for seed in BASELINE_SEEDS])
+        theirs = on_each_core(run_pymoo, [(bench, case, limit, seed) for seed in BASELINE_SEEDS])
+        if table := bench.outside_file(f"tables/{name}.best-front.csv"):
+            known = np.loadtxt(table, delimiter=",", skiprows=1) * [1e6, -1]
+        else:
+            pooled = np.vstack(found + theirs)
+            known, case = pooled[non_dominated(pooled)], f"{case}, against all that was found"
+        ratios, baseline = (
+            [_ratio(front, known) for front in found],
+            max(_ratio(front, known) for front in theirs),
         )
         row(
             case,

@@ -10,8 +10,8 @@ HEAD = "from epaopt.compute.compiling import kernel\n"
 FILES = {
     "__init__.py": "",
     "figures.py": "GRAVITY = 10\n",
-    "inner.py": f"{HEAD}from town.figures import GRAVITY\n@kernel\ndef weight(mass):\n    return mass * GRAVITY\n",
-    "outer.py": f"{HEAD}from town import (\n    inner,\n)\n@kernel\ndef load(mass):\n    return inner.weight(mass)\n",
+    "inner.py": f"{HEAD}from town.figures import GRAVITY\n@kernel\ndef weight(mass): return mass * GRAVITY",
+    "outer.py": f"{HEAD}from town import (\n inner,\n)\n@kernel\ndef load(mass): return inner.weight(mass)",
     "other.py": "",
 }
 
