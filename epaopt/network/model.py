@@ -147,6 +147,8 @@ class Network:
         self.node_kind: Ints = np.array([project.get("EN_getnodetype", node + 1)[0] for node in nodes])
         self.elevation = project.values(Node.ELEVATION)
         demands = [project.base_demands(node) for node in nodes]
+        if any(field.startswith("-") for row in self.text.rows("PATTERNS") for field in row.fields[1:]):
+            demands = _with_signs_of_patterns(project, demands)
         self.has_demand: Bools = np.array([max(bases, default=0.0) > 0 for bases in demands])
         self.has_inflow: Bools = np.array([min(bases, default=0.0) < 0 for bases in demands])
         self.has_emitter: Bools = project.values(Node.EMITTER) > 0
@@ -205,3 +207,18 @@ class Network:
         return Units(
             flow, per_cfs, pressure, float(f"{per_head:.12g}"), project.option(Option.SPECIFIC_GRAVITY)
         )
+
+
+def _with_signs_of_patterns(project: Project, demands: list[list[float]]) -> list[list[float]]:
+    """A negative factor turns a demand into an inflow, and an inflow into a demand."""
+    signs = [np.unique(np.sign(factors)).tolist() for factors in project.patterns()]
+    return [
+        [
+            base * sign
+            for base, pattern in zip(bases, project.demand_patterns(node), strict=True)
+            for sign in signs[pattern]
+        ]
+        if bases
+        else []
+        for node, bases in enumerate(demands)
+    ]

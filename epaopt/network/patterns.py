@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.network.codes import Count, Option, Time
+from epaopt.network.codes import Count, Time
 from epaopt.network.model import Network
-from epaopt.network.toolkit import Project, ToolkitError
+from epaopt.network.toolkit import Project
 
 DAY = 86400
 AT_TIME, AT_CLOCK_TIME = 2, 3  # kinds of control
@@ -51,14 +51,9 @@ def peak_demand(network: Network, at: int | None = None) -> Peak:
 
 
 def _base_demand_by_pattern(network: Network, project: Project, patterns: int) -> np.ndarray:
-    try:
-        default = int(project.option(Option.DEFAULT_PATTERN))
-    except ToolkitError:  # EPANET 2.2 gives each demand the default as it reads the file
-        default = 0
     totals = np.zeros(patterns)
     for node in np.flatnonzero(network.has_demand).tolist():
-        for category, base in enumerate(project.base_demands(node), 1):
-            totals[project.get("EN_getdemandpattern", node + 1, category)[0] or default] += max(base, 0)
+        np.add.at(totals, project.demand_patterns(node), np.maximum(project.base_demands(node), 0))
     return totals
 
 

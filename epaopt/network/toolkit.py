@@ -127,6 +127,15 @@ class Project:
         categories = range(1, self.get("EN_getnumdemands", node + 1)[0] + 1)
         return [self.get("EN_getbasedemand", node + 1, k, returns=[c_double])[0] for k in categories]
 
+    def demand_patterns(self, node: int) -> list[int]:
+        """For each of `base_demands`, its place among `patterns`."""
+        try:
+            default = int(self.option(Option.DEFAULT_PATTERN))
+        except ToolkitError:  # EPANET 2.2 gives each demand the default as it reads the file
+            default = 0
+        categories = range(1, self.get("EN_getnumdemands", node + 1)[0] + 1)
+        return [self.get("EN_getdemandpattern", node + 1, k)[0] or default for k in categories]
+
     def patterns(self) -> list[Floats]:
         """The factors of each pattern. The first stands for no pattern."""
         found: list[Floats] = [np.ones(1)]

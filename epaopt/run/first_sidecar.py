@@ -125,7 +125,9 @@ def _workable_draft(network: Network) -> _Draft | str:
     usual = float(f"{units.parse('20 m' if units.metric else '30 psi', Quantity.PRESSURE):.2g}")
     sizes = usual_sizes(network)
     draft = _Draft(network, sizes, _pipes_to_size(network, sizes), usual, 2.5 if units.metric else 8, False)
-    for draft.has_peak_case in (True, False) if peak_demand(network).is_missed else (False,):
+    # The peak is given up only if EPANET cannot solve the network then.
+    for has_peak_case in [True] * bool(peak_demand(network).is_missed) + [False]:
+        draft.has_peak_case = has_peak_case
         nearest = _nearest(draft)
         if not (nearest.is_feasible or nearest.study.has_file) and _ease(draft, nearest):
             nearest = _nearest(draft)

@@ -5,6 +5,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 from epaopt.errors import InputError, at
+from epaopt.limits import LIMITS
 from epaopt.network.files import fingerprint, read_bytes
 from epaopt.network.model import Network
 from epaopt.report.result_json import read_result
@@ -113,12 +114,19 @@ def _design(pipeline: Pipeline, saved: SizingResult, number: int | None) -> tupl
     study = prepare(pipeline.network, pipeline.sidecar, pipeline.sidecar.sizing, pipeline.job)
     design = design_of(study.choices, point)
     if design is None or abs(float(study.choices.cost(design)) - (point.cost or 0)) > 1e-5:
-        raise _changed(pipeline, "its pipes, sizes or prices are not those of the saved design")
+        narrowed = " (if it narrows a pipe, write `allow_narrower: true`)" * bool(
+            pipeline.sidecar.sizing.replace
+        )
+        raise _changed(pipeline, f"its pipes, sizes or prices are not those of the saved design{narrowed}")
     scored = Scored.of(study, design)
     if not scored.is_feasible:
-        raise _changed(
-            pipeline, f"the saved design does not meet its limits ({scored.result().broken[0].text})"
-        )
+        worst = scored.result().broken[0]
+        if any(limit.safeguard and limit.name == worst.limit for limit in LIMITS):
+            cause = (
+                f"{worst.text}. Optimize again, or write `safeguards: false` to have this design all the same"
+            )
+            raise InputError(at(pipeline.sidecar.path, None, f"the saved design breaks a safeguard: {cause}"))
+        raise _changed(pipeline, f"the saved design does not meet its limits ({worst.text})")
     result = explained(scored, pipeline.sidecar.sizing, pipeline.job)
     pipeline.job.warnings.extend(
         f"{each.text}." for each in unmet_requirements(result, pipeline.sidecar.sizing)

@@ -1,10 +1,12 @@
 """The limits on pressure, velocity and head loss, and the load cases under which they must hold."""
 
+from collections import defaultdict
 from collections.abc import Collection
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, create_model, model_validator
 
+from epaopt.errors import some
 from epaopt.limits import KEYS
 from epaopt.limits.limit import Limit
 from epaopt.network.units import Quantity
@@ -64,7 +66,18 @@ def _table(columns: Columns, row: type[Section]) -> BeforeValidator:
     def read(name: object, info: ValidationInfo) -> list[Section]:
         if not isinstance(name, str):
             raise ValueError("the name of a CSV file is needed here")
-        return read_table(name, columns, row, context_of(info))
+        context, place = context_of(info), next(iter(columns))
+        rows = read_table(name, columns, row, context)
+        values: dict[tuple[int, str], set[float]] = defaultdict(set)
+        for each in rows:
+            for key in each.model_fields_set - {place}:
+                values[getattr(each, place), key].add(getattr(each, key))
+        ids = context.network.node_ids if place == "node" else context.network.link_ids
+        if twice := dict.fromkeys(ids[element] for (element, _), found in values.items() if len(found) > 1):
+            context.warnings.append(
+                f"{name} gives {place} {some(twice)} two values of one limit. The later holds."
+            )
+        return rows
 
     return BeforeValidator(read, json_schema_input_type=str)
 

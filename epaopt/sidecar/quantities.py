@@ -10,14 +10,11 @@ from epaopt.network.model import Network
 from epaopt.network.units import Quantity, Units, split_quantity
 from epaopt.sidecar.context import context_of
 
-_ANY_ROUGHNESS = {"coeff", "coefficient", "factor", "value", "new"}
-_ROUGHNESS_LABELS = {
-    Formula.HAZEN_WILLIAMS: {"c", "h", "w", "hw", "hazen", "williams"},
-    Formula.DARCY_WEISBACH: {"k", "ks", "e", "d", "w", "dw", "darcy", "weisbach"},
-    Formula.CHEZY_MANNING: {"n", "chezy", "manning", "s"},
-}
+_ROUGHNESS_LABELS = re.compile(r"\b(coeff\w*|factor|value|new|abs\w*|ks?|e|d|w|dw|darcy|weisbach)\b")
+_A_HEIGHT = re.compile(r"\b(mm|cm|[uµ]m|mft|mill[ie]\w+|inch\w*|darcy)\b|^\W*(m|ft|in)\W*$")
 _SCALED = re.compile(
-    r"000|10\^?\d|thousand|mill?ion|\b(mil|mio|tsd)\b|^[km]\W?[$£€]|[$£€]\W?[km]$|^[kmt](eur|usd|gbp)", re.I
+    r"(?<!\d)1?000|10\^\d|thousand|mill?ion|\b(mil|mio|tsd)\b|^[km]\W?[$£€]|[$£€][km]$|^[kmt](eur|usd|gbp)",
+    re.I,
 )
 
 
@@ -54,14 +51,17 @@ def cost_factor(per: str, units: Units) -> float:
     return 1 / units.factor(length, Quantity.LENGTH) if length else 1.0
 
 
-def roughness_factor(unit: str, network: Network) -> float:
-    """Only a Darcy-Weisbach roughness has a unit. The others may be labelled with their letter."""
+def roughness_factor(label: str, network: Network) -> float:
+    """Only a Darcy-Weisbach roughness has a unit. The others may have any label that is not one."""
     formula = network.formula
-    if set(re.findall(r"[^\W_]+", unit.lower())) <= _ROUGHNESS_LABELS[formula] | _ANY_ROUGHNESS:
-        return 1.0
-    if formula is not Formula.DARCY_WEISBACH:
-        raise ValueError(f"this network uses the {formula.label} formula, whose roughness is not in '{unit}'")
-    return network.units.factor(re.sub(r"^(ks?|e)[/ ]", "", unit), Quantity.ROUGHNESS)
+    if formula is Formula.DARCY_WEISBACH:
+        unit = _ROUGHNESS_LABELS.sub("", label.lower()).strip("/- ")
+        return network.units.factor(unit, Quantity.ROUGHNESS) if unit else 1.0
+    if _A_HEIGHT.search(label.lower()):
+        raise ValueError(
+            f"this network uses the {formula.label} formula, whose roughness is not in '{label}'"
+        )
+    return 1.0
 
 
 def _unit_cost(value: object, info: ValidationInfo) -> float:

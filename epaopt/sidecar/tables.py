@@ -177,7 +177,8 @@ def _as_words(heading: str) -> str:
 
 def _as_unit(words: str) -> str:
     """`per_m` as `/m`, and `m_s` as `m/s`."""
-    words = re.sub(r"^(m|ft)_(?=h2o|c_?a|w_?[cgs])", r"\1", words).replace("mc_a", "mca")
+    words = re.sub(r"^(m|ft)_(?=h2o|c_?a|w_?[cgs]|head)", r"\1", words).replace("mc_a", "mca")
+    words = re.sub(r"(?<=\d)_(?=ft$|m$)", "", words)  # as in ft/1000 ft
     return re.sub(r"_?/_?|(^|_)per_|_", "/", words)
 
 

@@ -153,3 +153,17 @@ def test_chamas_tables_are_read_by_the_same_rules(impacts, read, tmp_path):
     else:
         with pytest.raises(InputError, match=r"i.csv, line 2: .*thousands or a fraction"):
             epaopt.optimize(saved(tmp_path, TWO_LOOP), keys)
+
+
+@pytest.mark.parametrize(
+    "head", ["Cost 2000,Roughness (unitless)", "Cost (€ 2024/m),Roughness (Hazen-Williams C)"]
+)
+def test_a_label_that_is_no_unit_changes_nothing(head, tmp_path):
+    (size,) = catalog(tmp_path, f"diameter,{head}\n300,50,130\n")
+    assert (size.cost, size.roughness) == (50, 130)
+
+
+def test_two_values_of_one_limit_in_a_table_are_warned_of(tmp_path):
+    saved(tmp_path, "pipe,Max headloss (ft/1000 ft)\n2,5\n3,5\n3,5\n2,9\n", "pipes.csv")
+    sidecar = sidecar_of(NETWORK, {"sizing": {"catalog": CATALOG, "pipe_limits": "pipes.csv"}}, tmp_path)
+    assert sidecar.warnings == ["pipes.csv gives pipe 2 two values of one limit. The later holds."]

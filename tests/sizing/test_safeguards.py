@@ -1,5 +1,8 @@
 """What an optimiser would do if only the stated limits held it back."""
 
+import json
+import re
+
 import numpy as np
 import pytest
 from helpers import (
@@ -10,6 +13,7 @@ from helpers import (
     inp,
     network_of,
     said,
+    saved,
     sidecar_of,
     sized,
     with_rows,
@@ -17,6 +21,7 @@ from helpers import (
 )
 
 from epaopt import InfeasibleError
+from epaopt.cli import main
 from epaopt.sizing.auto import every_design
 from epaopt.sizing.study import Study
 
@@ -293,3 +298,17 @@ def test_the_compiled_solver_agrees_on_every_safeguard_and_waiver(seed):
         ours, theirs = (np.minimum(each.margins(design), 50) for each in (compiled, toolkit))
         assert ours == pytest.approx(theirs, rel=2e-3, abs=2e-3)
     assert compiled.assess(designs)[1] == pytest.approx(toolkit.assess(designs)[1], rel=2e-3, abs=2e-3)
+
+
+def test_a_pattern_that_turns_a_demand_into_an_inflow_makes_a_well(tmp_path):
+    text = with_rows(WELL.replace("W 10 -20", "W 10 20 pumping"), "[PATTERNS]", "pumping -1")
+    sized(tmp_path, text, **ONLY_CUSTOMERS)
+    assert (epanet(result_file(tmp_path))["W"] <= epanet(WELL)["W"] + 5).all()
+
+
+def test_a_saved_design_that_breaks_a_safeguard_is_not_written_without_leave(tmp_path, capsys):
+    keys = {"catalog": CATALOG, **ONLY_CUSTOMERS, "objectives": ["cost", "todini"]}
+    sized(tmp_path, RIDGE, **keys, safeguards=False)
+    saved(tmp_path, json.dumps({"sizing": keys}), "net.yaml")
+    assert main(["pick", str(tmp_path / "net.inp"), "1"]) == 2
+    assert re.search(r"breaks a safeguard: Node RIDGE.*safeguards: false", capsys.readouterr().err)
