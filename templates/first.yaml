@@ -15,7 +15,8 @@ sizing:
   overrides:
     - {nodes: no_demand, min_pressure: null}
   max_velocity: 2.5 m/s
-  # Where the file's own design breaks a limit: no_worse lets that pass, and fix makes the design meet it.
+  # Where the file's own design breaks a limit, no_worse lets that pass. Write fix to make the design meet it,
+  # as when you add a fire that today's pipes cannot serve.
   existing_violations: no_worse
   # Other conditions to size for, such as {name: fire, extra_demand: {J1: 30 L/s}, at: peak, min_pressure: 14 m}
   load_cases: []

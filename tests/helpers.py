@@ -22,6 +22,7 @@ from epaopt.report.summary import summary
 from epaopt.search.registry import registered_methods
 from epaopt.sensors.study import Study
 from epaopt.sidecar.loading import load_sidecar
+from epaopt.sizing.study import Study as SizingStudy
 from epaopt.task.job import Job
 
 ROOT = Path(__file__).parents[1]
@@ -206,3 +207,9 @@ def sized(folder, text, **keys):
 def said(result):
     """The summary, as one text."""
     return "\n".join(line for lines in summary(result).values() for line in lines)
+
+
+def study_of(text, **keys):
+    network = network_of(text)
+    sidecar = sidecar_of(network, {"sizing": {"catalog": CATALOG, **keys}})
+    return SizingStudy(network, sidecar, sidecar.sizing)

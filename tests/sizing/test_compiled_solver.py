@@ -2,21 +2,14 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import CATALOG, PUMPED, generated, network_of, sidecar_of
+from helpers import PUMPED, generated, study_of
 
 from epaopt.compute import vector_math
 from epaopt.compute.deadline import Deadline
 from epaopt.sizing.auto.trees import Trees
 from epaopt.sizing.hydraulics.evaluator import with_changes
-from epaopt.sizing.study import Study
 
 LIMITS = {"min_pressure": "30 m", "max_pressure": "58 m", "max_velocity": "1 m/s", "max_headloss": "8 m/km"}
-
-
-def study_of(text, **keys):
-    network = network_of(text)
-    sidecar = sidecar_of(network, {"sizing": {"catalog": CATALOG, **keys}})
-    return Study(network, sidecar, sidecar.sizing)
 
 
 @pytest.mark.parametrize("formula", ["H-W", "D-W", "C-M"])

@@ -9,10 +9,9 @@ from helpers import (
     epanet_2_2,
     generated,
     inp,
-    network_of,
     said,
-    sidecar_of,
     sized,
+    study_of,
     written,
 )
 
@@ -20,7 +19,6 @@ import epaopt
 from epaopt.sizing.auto import every_design
 from epaopt.sizing.hydraulics.evaluator import with_changes
 from epaopt.sizing.hydraulics.relief import relief
-from epaopt.sizing.study import Study
 from epaopt.sizing.verdict.confirmation import Scored, design_of
 
 IRON = {6: 85, 8: 100, 12: 140, 16: 190, 20: 250, 24: 310, 30: 420}
@@ -58,20 +56,15 @@ def test_no_work_stays_that_the_limits_can_do_without(method, evaluations, tmp_p
     keys = {"catalog": CATALOG, "pipes": [], "replace": "all", "parallel": "all", "min_pressure": 35}
     keys["load_cases"] = [{"name": "growth", "demand_factor": 1.6}]
     sizing = sized(tmp_path, text, **keys, method=method, max_evaluations=evaluations).sizing
-    network = network_of(text)
-    sidecar = sidecar_of(network, {"sizing": keys})
-    study = Study(network, sidecar, sidecar.sizing)
+    study = study_of(text, **keys)
     design = design_of(study.choices, sizing)
     done = study.choices.works_in(design)
     assert len(done) and study.epanet().violations(with_changes(design, done, study.choices.idle[done])).all()
 
 
 def test_relief_ranks_pipes_as_widening_each_does():
-    network = network_of(generated(6, 12, 4))
-    sidecar = sidecar_of(
-        network, {"sizing": {"catalog": CATALOG, "overrides": [{"nodes": "J9", "min_pressure": 70}]}}
-    )
-    study = Study(network, sidecar, sidecar.sizing)
+    study = study_of(generated(6, 12, 4), overrides=[{"nodes": "J9", "min_pressure": 70}])
+    network = study.network
     ranked = relief(network, Scored.of(study, study.start).surveys)
     lines, gains = network.text.lines, []
     for row in network.text.rows("PIPES"):

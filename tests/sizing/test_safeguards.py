@@ -11,11 +11,10 @@ from helpers import (
     PUMPED,
     epanet,
     inp,
-    network_of,
     said,
     saved,
-    sidecar_of,
     sized,
+    study_of,
     with_rows,
     written,
 )
@@ -23,7 +22,6 @@ from helpers import (
 from epaopt import InfeasibleError
 from epaopt.cli import main
 from epaopt.sizing.auto import every_design
-from epaopt.sizing.study import Study
 
 INFLOW = ("node", 9)
 ONLY_CUSTOMERS = {"min_pressure": 20, "overrides": [{"nodes": "no_demand", "min_pressure": None}]}
@@ -108,12 +106,6 @@ def test_no_pump_stalls_where_the_files_does_not(tmp_path):
     (survey,) = study.epanet().survey(study.choices.largest())
     assert [survey.case.limit(row).name for row in np.flatnonzero(survey.margins < 0)] == ["pump_stall"]
     assert study.epanet().violations(study.start[None]) == 0
-
-
-def study_of(text, **keys):
-    network = network_of(text)
-    sidecar = sidecar_of(network, {"sizing": {"catalog": CATALOG, **keys}})
-    return Study(network, sidecar, sidecar.sizing)
 
 
 def test_no_worse_holds_each_place_and_step_to_the_files_own_value(tmp_path, method):

@@ -11,11 +11,10 @@ from helpers import (
     epanet,
     generated,
     inp,
-    network_of,
     said,
     saved,
-    sidecar_of,
     sized,
+    study_of,
     with_rows,
 )
 
@@ -171,9 +170,7 @@ def test_the_search_skips_steps_that_repeat_others(times):
         patterns="day 1 1 0.5 0.5 1.4 1.4",
         times=times,
     )
-    network = network_of(text)
-    sidecar = sidecar_of(network, {"sizing": {"catalog": CATALOG, "min_pressure": 20}})
-    study = Study(network, sidecar, sidecar.sizing)
+    study = study_of(text, min_pressure=20)
     (survey,) = study.epanet().survey(study.choices.largest())
     assert survey.times.tolist() == [0, 7200, 14400, 21600]
     assert survey.pressure[0][1] == pytest.approx(epanet(text.replace(" 300 ", " 400 "))["B"].min(), abs=1e-3)
