@@ -88,7 +88,9 @@ def front_point(choices: Choices, design: Ints, measures: Floats) -> Design:
 def design_of(choices: Choices, point: Design) -> Ints | None:
     """The options that a saved point stands for; None if they are no longer among the choices."""
     network, names = choices.network, choices.network.link_ids
-    if point.diameters.keys() != {names[link] for link in choices.options}:
+    decided = {names[link] for link in choices.options}
+    laid = {name for name, diameter in point.diameters.items() if diameter}
+    if not laid <= decided <= point.diameters.keys():  # a twin that was not laid need not still be on offer
         return None
     design = np.zeros(len(choices), dtype=np.int64)
     for decision, links in enumerate(choices.links):
