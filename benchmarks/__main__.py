@@ -37,7 +37,7 @@ SUITES = {
     "city": Suite("flow_models:city", 2, "Coverage and exposure on BWSN 2"),
     "start-up": Suite("everyday:start_up", 1, "The time to --help"),
     "watch": Suite("everyday:watching", 5, "The watched folder"),
-    "shipped": Suite("everyday:shipped_networks", 25, "Every network that EPyT ships, with no sidecar"),
+    "shipped": Suite("everyday:shipped_networks", 12, "Every network that EPyT ships, with no sidecar"),
 }
 
 

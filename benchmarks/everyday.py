@@ -100,14 +100,14 @@ def _processor_seconds(watcher: psutil.Process) -> float:
 
 
 def shipped_networks(bench: Bench) -> None:
-    """With no sidecar and a time limit of 20 s."""
+    """With no sidecar and a time limit of 5 s."""
     heading("Network", "Status", "Time (s)", "Memory (MB)", "Stray files", "New vacuums", "Outcome")
     for source in sorted(bundled.epyt_folder().rglob("*.inp"), key=lambda path: path.stat().st_size):
         if bench.wants(source.stem):
             folder = bench.scratch / "shipped"
             folder.mkdir()
             network = Path(shutil.copy(source, folder))
-            run = bench.command("optimize", network, "--time-limit", 20, "--quiet", cwd=folder)
+            run = bench.command("optimize", network, "--time-limit", 5, "--quiet", cwd=folder)
             vacuums = 0
             if run.result:
                 sizing, agreement = run.result.get("sizing"), run.result["sensors"]["agreement"]
