@@ -58,7 +58,8 @@ class Model(NamedTuple):
     snapshots: Snapshots
     rows: Rows
     options: Options
-    zones: Zones  # with positions for gates
+    # With positions for gates. None if nothing can be cut off, which compiles to a quicker solver.
+    zones: Zones | None
 
 
 def is_gravity_fed(network: Network, cases: list[Case]) -> bool:
@@ -103,7 +104,7 @@ def build_model(choices: Choices, cases: list[Case]) -> Model:
         snapshots,
         _rows(network, cases, skeleton, times),
         options,
-        zones._replace(gate=position_of[zones.gate]),
+        zones._replace(gate=position_of[zones.gate]) if len(zones.root) > 1 else None,
     )
 
 

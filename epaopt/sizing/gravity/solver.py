@@ -49,7 +49,7 @@ class State(NamedTuple):
     chain_work: Floats
     hub_work: Floats
     conductance: Floats
-    zones: Zones
+    zones: Zones | None
 
 
 def new_state(model: Model) -> State:
@@ -75,7 +75,8 @@ def new_state(model: Model) -> State:
         np.zeros((2, len(skeleton.chain_ends))),
         np.zeros((2, len(skeleton.hubs))),
         np.zeros(len(model.plan.neighbour)),
-        model.zones._replace(is_open=model.zones.is_open.copy(), root=model.zones.root.copy()),
+        model.zones
+        and model.zones._replace(is_open=model.zones.is_open.copy(), root=model.zones.root.copy()),
     )
     for snapshot in range(count):
         _start_cold(model, state, snapshot)
@@ -120,8 +121,7 @@ def solve(model: Model, state: State) -> float:
                 break
         state.now.stale[snapshot] = False
         _pass_heads(model, state, snapshot)
-        if len(state.zones.root) > 1:
-            _mark_cut_off(model, state, snapshot)
+        _mark_cut_off(state.zones, model, state, snapshot)
         _measure(model, state, snapshot)
     total = 0.0
     for row in range(len(state.margins)):
@@ -267,10 +267,11 @@ def _pass_heads(model: Model, state: State, snapshot: int) -> None:
             head[np.uint64(skeleton.downstream[position])] = level
 
 
-@lean
-def _mark_cut_off(model: Model, state: State, snapshot: int) -> None:
+@inlined
+def _mark_cut_off(zones: Zones | None, model: Model, state: State, snapshot: int) -> None:
     """A junction that no open pipe joins to a source has no head, as in a run of EPANET."""
-    zones = state.zones
+    if zones is None:
+        return
     for gate in range(len(zones.gate)):
         zones.is_open[gate] = state.coefficients[snapshot, VELOCITY_PER_FLOW, zones.gate[gate]] > 0
     if join(zones):

@@ -179,7 +179,7 @@ def _above_every_source(study: Study, case: Case) -> Iterator[_Reason]:
 
 def _beyond_any_size(study: Study) -> list[str]:
     """A branch carries a known flow, so its limits, and the pressures of a tree, depend on sizes alone."""
-    if study.model is None or len(study.model.zones.root) > 1:
+    if study.model is None or study.model.zones is not None:
         return []
     choices, skeleton, epanet = study.choices, study.model.skeleton, study.epanet()
     on_branch = np.isin(np.arange(len(study.network.link_ids)), skeleton.link[skeleton.chain_start[-1] :])
