@@ -20,7 +20,6 @@ class Node(IntEnum):
     MIXING_VOLUME = 16
     MIN_LEVEL = 20
     MAX_LEVEL = 21
-    VOLUME = 24
     MAX_VOLUME = 25
     DEMAND_DEFICIT = 27
 

@@ -58,7 +58,7 @@ class Network:
     def is_placeholder(self) -> Bools:
         """Pipes still to be designed, which files mark with a diameter such as 0.0001."""
         is_tiny: Bools = self.diameter * self.units.metres_per_diameter < 1e-3
-        return self.is_pipe & is_tiny & ~self.on_island[self.ends[:, 0]]
+        return self.is_pipe & is_tiny & ~self.link_on_island
 
     @property
     def tanks(self) -> Ints:
@@ -76,6 +76,10 @@ class Network:
     def on_island(self) -> Bools:
         """The junctions that no link, open or closed, joins to a reservoir or a tank."""
         return ~self.supplied(np.ones(len(self.link_ids), dtype=bool))
+
+    @cached_property
+    def link_on_island(self) -> Bools:
+        return self.on_island[self.ends[:, 0]]
 
     @cached_property
     def is_shut_off(self) -> Bools:

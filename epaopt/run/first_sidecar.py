@@ -119,7 +119,7 @@ def starter_sidecar(network: Network, full: bool = False) -> tuple[str, list[str
 
 def _workable_draft(network: Network) -> _Draft | str:
     """A draft that EPANET has confirmed some design to meet, or else why there is none."""
-    if not (network.is_pipe & ~network.on_island[network.ends[:, 0]]).any():
+    if not (network.is_pipe & ~network.link_on_island).any():
         return "the network has none"
     units = network.units
     usual = float(f"{units.parse('20 m' if units.metric else '30 psi', Quantity.PRESSURE):.2g}")

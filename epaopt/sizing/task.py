@@ -19,6 +19,7 @@ from epaopt.sizing.verdict import file_design, notes
 from epaopt.sizing.verdict.confirmation import Scored, cost_of, front_point, money
 from epaopt.sizing.verdict.diagnosis import nothing_found, refuse_if_impossible, too_dear
 from epaopt.sizing.verdict.side_effects import side_effects
+from epaopt.sizing.works.choices import Works
 from epaopt.sizing.works.needless import without_needless_works
 from epaopt.sizing.works.prices import are_placeholders, as_it_stands
 from epaopt.task.job import Job
@@ -92,7 +93,7 @@ def check_pipes(network: Network, sidecar: Sidecar, settings: Sizing, job: Job) 
     if works is None:
         return file_design.unsized(study)
     file = Scored(study, network, works)
-    return _with_notes(file, file_design.checked(file, settings), settings, job)
+    return _with_notes(file, file_design.checked(file, settings), works, settings, job)
 
 
 def explained(design: Scored, settings: Sizing, job: Job) -> SizingResult:
@@ -104,13 +105,16 @@ def explained(design: Scored, settings: Sizing, job: Job) -> SizingResult:
         file = design if design.network.text.data == original.text.data else Scored(study, original, works)
         if all(survey.margins[-1] >= 0 for survey in file.surveys):
             result = replace(result, changes=side_effects(file, design))
-    return _with_notes(design, result, settings, job)
+    return _with_notes(design, result, works, settings, job)
 
 
-def _with_notes(design: Scored, result: SizingResult, settings: Sizing, job: Job) -> SizingResult:
+def _with_notes(
+    design: Scored, result: SizingResult, works: Works | None, settings: Sizing, job: Job
+) -> SizingResult:
+    """`works` is the file's own design, if it has one."""
     study = design.study
     result = replace(result, placeholder_prices=are_placeholders(settings.catalog, study.network.units))
-    if (works := as_it_stands(study.choices, settings.catalog)) is not None:
+    if works is not None:
         saving = None if result.placeholder_prices else money(cost_of(works) - cost_of(design.works))
         result = replace(result, file_cost=cost_of(works), saving=saving)
         job.assumptions.extend(file_design.pricing_method(study, works))

@@ -139,7 +139,7 @@ def _grouped(
     """The links of each decision. In `by_link`, a group's members are cut down to the options they share."""
     groups: list[list[int]] = []
     alone = dict.fromkeys(by_link)
-    passed_over = {*settings.parallel, *np.flatnonzero(network.on_island[network.ends[:, 0]]).tolist()}
+    passed_over = {*settings.parallel, *np.flatnonzero(network.link_on_island).tolist()}
     for members in settings.groups:
         twins = [twin_of[pipe] for pipe in members if pipe in twin_of]
         own = [pipe for pipe in members if pipe in by_link or pipe not in passed_over]

@@ -66,7 +66,7 @@ def options_by_link(
 
     by_link = {}
     for link in sorted(buyable.union(*(pipes for pipes, _ in cleanings))):
-        if network.on_island[network.ends[link, 0]]:
+        if network.link_on_island[link]:
             continue
         length, diameter, roughness = (
             float(of[link]) for of in (network.length, network.diameter, network.roughness)

@@ -16,7 +16,7 @@ def with_twins(network: Network, pipes: list[int]) -> tuple[Network, dict[int, i
 
     A pipe that is closed for good gets none: it is closed for a reason, such as to part two zones.
     """
-    in_use = (network.is_open | ~network.is_plain_pipe) & ~network.on_island[network.ends[:, 0]]
+    in_use = (network.is_open | ~network.is_plain_pipe) & ~network.link_on_island
     names: dict[int, str] = {}
     patch, taken = Patch(network.text), set(network.link_ids)
     for pipe in (pipe for pipe in pipes if in_use[pipe]):
