@@ -18,6 +18,11 @@ class Suite(NamedTuple):
 
 SUITES = {
     "least-cost": Suite("sizing:least_cost", 40, "Costs, against the records and pymoo", "for pescara"),
+    "code": Suite("towns:fires_and_bursts", 24, "Every fire and every burst", "for all but three rows"),
+    "hydrants": Suite("towns:more_hydrants", 2, "Ten times the hydrants"),
+    "towns": Suite("towns:pumped", 17, "Pumped towns and a city, against pymoo", "for all but net3.energy"),
+    "other-towns": Suite("towns:others", 4, "Five more towns, against the version in --earlier"),
+    "step": Suite("towns:step_time", 1, "One step, from a town to the city", "for all of it"),
     "published": Suite("sizing:published_methods", 6, "The published annealers"),
     "fronts": Suite(
         "sizing:fronts", 26, "Cost against resilience", "for fossolo, pescara and best-known fronts"
@@ -47,6 +52,7 @@ def main() -> None:
     parser.add_argument("--list", action="store_true", help="name the suites, and how long each takes")
     parser.add_argument("--outside", type=Path, metavar="DIR", help="the files that docs/benchmarks.md lists")
     parser.add_argument("--only", nargs="+", default=[], metavar="CASE", help="run only these rows")
+    parser.add_argument("--earlier", type=Path, metavar="DIR", help="a checkout of another version")
     arguments = parser.parse_args()
     if arguments.list:
         heading("Suite", "About (min)", "Measures", "Needs --outside")
@@ -56,7 +62,8 @@ def main() -> None:
     if unknown := set(arguments.suites) - set(SUITES):
         parser.error(f"unknown suite: {', '.join(unknown)}; --list names them")
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(arguments.outside and arguments.outside.resolve(), Path(scratch), arguments.only)
+        outside, earlier = (each and each.resolve() for each in (arguments.outside, arguments.earlier))
+        bench = Bench(outside, Path(scratch), arguments.only, earlier)
         for name in arguments.suites or SUITES:
             module, function = SUITES[name].function.split(":")
             print(f"\n## {name}\n", flush=True)

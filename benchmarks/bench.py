@@ -37,6 +37,7 @@ class Bench:
     outside: Path | None  # the folder of files that are not part of this repository
     scratch: Path
     only: list[str]
+    earlier: Path | None = None  # a checkout of another version, to compare with
 
     @property
     def out(self) -> Path:
@@ -52,7 +53,7 @@ class Bench:
         return not lacking
 
     def lacking(self, case: str) -> list[str]:
-        needed = [CASES[case].network, *CASES[case].tables] if case in CASES else []
+        needed = [CASES[case].network, CASES[case].keys, *CASES[case].tables] if case in CASES else []
         return [name for name in needed if isinstance(name, str) and not self.outside_file(name)]
 
     def outside_file(self, name: str) -> Path | None:
@@ -69,7 +70,10 @@ class Bench:
 
     def sidecar(self, case: str, **changes: object) -> Path:
         """A case's sidecar, with any of its task's keys changed."""
-        text = yaml.safe_dump({CASES[case].task: CASES[case].keys | changes}, width=1000)
+        task, keys = CASES[case][1:3]
+        if isinstance(keys, str):
+            keys = yaml.safe_load(Path(self.outside or "", keys).read_text(encoding="utf-8"))[task]
+        text = yaml.safe_dump({task: keys | changes}, width=1000)
         path = self.scratch / f"{case}.{os.getpid()}.yaml"
         path.write_text(text.replace("tables/", f"{self.outside}/tables/"), encoding="utf-8")
         return path

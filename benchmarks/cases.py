@@ -17,11 +17,11 @@ _HERE = Path(__file__).parent / "networks"
 class Case(NamedTuple):
     network: Path | str  # a name stands for a file in the folder of outside files
     task: str
-    keys: Keys
+    keys: Keys | str  # a name stands for a sidecar in that folder
     tables: tuple[str, ...] = ()  # in that folder too
 
 
-def _epyt(name: str) -> Path:
+def epyt(name: str) -> Path:
     return next(bundled.epyt_folder().rglob(f"{name}.inp"))
 
 
@@ -138,47 +138,68 @@ _WST = {
     },
 }
 
+_FIRES_AND_BURSTS = {
+    "load_cases": [
+        {"name": name, **keys, "min_pressure": 14, "max_velocity": None, "max_pressure": None}
+        | {"overrides": [{"nodes": "no_demand", "min_pressure": None}]}
+        for name, keys in (
+            ("fire", {"hydrants": "with_demand", "fire_flow": "32 L/s"}),
+            ("burst", {"each_closed": "all", "demand_factor": 0.7}),
+        )
+    ]
+}
+_AS_WRITTEN = "modena.fire modena.burst ky7.fire rural ky12 ky4-day l-town exeter city"
+
 CASES = {
+    **{name: Case(f"{name.split('.')[0]}.inp", "sizing", f"{name}.yaml") for name in _AS_WRITTEN.split()},
+    "estate": Case(
+        _EXAMPLES / "estate.inp", "sizing", _example("estate") | {"catalog": str(_EXAMPLES / "estate.csv")}
+    ),
+    "pescara.code": Case("pescara.inp", "sizing", _PESCARA | _FIRES_AND_BURSTS, _PESCARA_TABLES),
+    "balerma.code": Case(epyt("Balerma"), "sizing", _BALERMA | _FIRES_AND_BURSTS),
+    "net3.energy": Case(
+        epyt("Net3"), "sizing", _NET3 | {"energy": {"price": 0.15, "years": 20, "discount_rate": 0.04}}
+    ),
     "two-loop": Case(_EXAMPLES / "two-loop.inp", "sizing", _TWO_LOOP),
     "hanoi": Case(_EXAMPLES / "hanoi.inp", "sizing", _HANOI),
-    "new-york": Case(_epyt("nytun"), "sizing", _NEW_YORK),
-    "two-reservoirs": Case(_epyt("gessler1985"), "sizing", _TWO_RESERVOIRS),
-    "fossolo": Case(_epyt("foss_poly_1"), "sizing", _FOSSOLO),
+    "new-york": Case(epyt("nytun"), "sizing", _NEW_YORK),
+    "two-reservoirs": Case(epyt("gessler1985"), "sizing", _TWO_RESERVOIRS),
+    "fossolo": Case(epyt("foss_poly_1"), "sizing", _FOSSOLO),
     "pescara": Case("pescara.inp", "sizing", _PESCARA, _PESCARA_TABLES),
-    "balerma": Case(_epyt("Balerma"), "sizing", _BALERMA),
-    "net3.sizing": Case(_epyt("Net3"), "sizing", _NET3),
-    "net3.growth": Case(_epyt("Net3"), "sizing", _NET3_GROWTH),
+    "balerma": Case(epyt("Balerma"), "sizing", _BALERMA),
+    "net3.sizing": Case(epyt("Net3"), "sizing", _NET3),
+    "net3.growth": Case(epyt("Net3"), "sizing", _NET3_GROWTH),
     "todini-ring": Case(_HERE / "todini-ring.inp", "sizing", _RING),
     "two-loop.front": Case(_EXAMPLES / "two-loop.inp", "sizing", _TWO_LOOP | _FRONT),
     "hanoi.front": Case(_EXAMPLES / "hanoi.inp", "sizing", _HANOI | _FRONT),
     "fossolo.front": Case(
-        _epyt("foss_poly_1"),
+        epyt("foss_poly_1"),
         "sizing",
         _FOSSOLO | _FRONT | {"node_limits": "tables/fossolo.limits.csv"},
         ("tables/fossolo.limits.csv",),
     ),
     "pescara.front": Case("pescara.inp", "sizing", _PESCARA | _FRONT, _PESCARA_TABLES),
-    "balerma.front": Case(_epyt("Balerma"), "sizing", _BALERMA | _FRONT),
-    "net3": Case(_epyt("Net3"), "sensors", {"count": 5}),
-    "net3.impact": Case(_epyt("Net3"), "sensors", _WST, _WST_TABLES),
+    "balerma.front": Case(epyt("Balerma"), "sizing", _BALERMA | _FRONT),
+    "net3": Case(epyt("Net3"), "sensors", {"count": 5}),
+    "net3.impact": Case(epyt("Net3"), "sensors", _WST, _WST_TABLES),
     "net3.exposure": Case(
-        _epyt("Net3"),
+        epyt("Net3"),
         "sensors",
         {"model": "exposure", "count": 4, "snapshot_every": 1, "population": "uniform"},
     ),
     "kumar": Case(_HERE / "kumar.inp", "sensors", {"model": "coverage", "count": 4, "water_fraction": 0.6}),
     "lee-deininger": Case(_HERE / "lee-deininger.inp", "sensors", {"model": "coverage", "count": 2}),
-    "bwsn1": Case(_epyt("BWSN_Network_1"), "sensors", _BATTLE),
+    "bwsn1": Case(epyt("BWSN_Network_1"), "sensors", _BATTLE),
     "bwsn1.front": Case(
-        _epyt("BWSN_Network_1"),
+        epyt("BWSN_Network_1"),
         "sensors",
         _BATTLE | _A_FIFTH | {"objectives": ["detection_time", "population", "volume", "likelihood"]},
     ),
     "bwsn1.twenty": Case(
-        _epyt("BWSN_Network_1"), "sensors", _TWENTY | _A_FIFTH | {"compare": _junctions(_LAYOUTS["twenty"])}
+        epyt("BWSN_Network_1"), "sensors", _TWENTY | _A_FIFTH | {"compare": _junctions(_LAYOUTS["twenty"])}
     ),
     "bwsn2": Case(
-        _epyt("BWSN_Network_2"),
+        epyt("BWSN_Network_2"),
         "sensors",
         _TWENTY
         | {"events": _BATTLE["events"] | {"starts_per_node": 2}, "compare": _junctions(_LAYOUTS["city"])},

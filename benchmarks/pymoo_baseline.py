@@ -27,13 +27,16 @@ class _Sizing(Problem):
         self.study, self.epanet = study, study.epanet()
         self.found = Archive(len(counts), self.n_obj)
 
-    def _evaluate(self, x: Floats, out: dict[str, Floats], *_: object, **__: object) -> None:
+    def _evaluate(self, x: Floats, out: dict[str, Floats], *_more: object, **__: object) -> None:
         designs = x.astype(np.int64)
         if self.n_obj == 1:
-            violations, measures = self.epanet.violations(designs), np.zeros((len(designs), 3))
+            violations, values = (
+                self.epanet.violations(designs),
+                self.study.costs(designs, self.epanet)[:, None],
+            )
         else:
-            violations, measures = self.epanet.assess(designs)
-        out["F"], out["G"] = self.study.objective_values(designs, measures), violations
+            violations, values, _ = self.study.assess(designs, self.epanet)
+        out["F"], out["G"] = values, violations
         self.found.add(designs[violations == 0], out["F"][violations == 0])
 
 

@@ -40,5 +40,11 @@ def some(names: Iterable[str], most: int = 8) -> str:
     return ", ".join(listed[:most]) + more
 
 
+def amount(value: float, currency: str = "") -> str:
+    """A sum of money. A sign stands before it, and a code after."""
+    number = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return f"{number} {currency}" if currency[-1:].isalpha() else currency + number
+
+
 def many(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -17,6 +17,10 @@ class Design:
     """For each pipe that was decided on; 0 if it is left out."""
     roughness: dict[str, float] = field(default_factory=dict)
     """Only where it differs from the file's."""
+    classes: dict[str, float] = field(default_factory=dict)
+    """The pressure class of each new pipe that has one."""
+    whole_life_cost: float | None = None
+    """With `energy`: the cost, and that of the years of pumping, discounted."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +35,9 @@ class Reading:
     value: float | None
     bound: float | None
     text: str
+    hydrant: str | None = None
+    closed: str | None = None
+    """With `hydrant`, the run that gave it, where the load case has one for each fire or closure."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +76,8 @@ class PipeResult:
     cost: float
     peak_velocity: float
     beside: str | None = None
+    nominal: float | None = None
+    pressure_class: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +88,66 @@ class NodeResult:
     max_pressure: float
     required: float | None
     margin: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class HydrantResult:
+    node: str
+    load_case: str
+    fire_flow: float
+    residual_pressure: float | None
+    """At the hydrant while it draws. None if it is cut off, or if EPANET cannot balance the run."""
+    lowest_pressure: float | None
+    """Meanwhile, at any other junction that has a minimum."""
+    lowest_node: str | None
+    available_flow: float | None = None
+    """The most that it could draw while every junction keeps its minimum pressure."""
+    limited_by: str | None = None
+    """The junction that then reaches its minimum."""
+    passes: bool
+    """It gets its water, and every limit holds."""
+    closed: str | None = None
+    """The worst pipe to have out of service, where the load case also has each_closed."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClosureResult:
+    pipe: str
+    load_case: str
+    lowest_pressure: float | None
+    """At any junction that has a minimum and still gets water."""
+    lowest_node: str | None
+    cut_off: list[str]
+    """The junctions with demand that then get no water, which no size can mend."""
+    passes: bool
+    """Every limit holds at the others."""
+    hydrant: str | None = None
+    """The worst place for a fire meanwhile, where the load case also has hydrants."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _DailyPumping:
+    kwh_per_day: float
+    cost_per_day: float | None
+    """None if neither the sidecar nor the model has a price."""
+    kwh_per_day_before: float | None
+    """In the file's design, if it has one."""
+    cost_per_day_before: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PumpResult(_DailyPumping):
+    pump: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pumping(_DailyPumping):
+    """All the pumps together, in the base case. The costs include the demand charge."""
+
+    demand_charge: float
+    hours: float | None
+    """For a model of one moment, how long the pumps were taken to run in a day."""
+    pumps: list[PumpResult]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,6 +205,9 @@ class SizingResult(Effort, Design):
     """The limits that the file's design breaks, where the new one need only be no worse."""
     cut_off: list[CutOff] = field(default_factory=list)
     changes: list[Change] = field(default_factory=list)
+    hydrants: list[HydrantResult] = field(default_factory=list)
+    closures: list[ClosureResult] = field(default_factory=list)
+    pumping: Pumping | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

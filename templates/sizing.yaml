@@ -9,13 +9,18 @@ sizing:
   # The sizes that you can buy: the inner diameter, and the cost of one unit of length, laid.
   # THE PRICES BELOW ARE PLACEHOLDERS. A size may also have a name and a roughness, as in
   # {name: PVC 160, diameter: 144.6 mm, cost: 36 /m, roughness: 150}.
-  # Or name a CSV file with these columns, such as   catalog: prices.csv
+  # It may have the size by which it is ordered, and the pressure that it bears, as in
+  # {nominal: 160 mm, diameter: 141 mm, cost: 468 /6 m, PN: 10}, or with pressure_class: 150 psi.
+  # Or name your supplier's price list, in CSV or Excel, such as   catalog: prices.xlsx
   catalog:
     - {diameter: 100 mm, cost: 40 /m}
     - {diameter: 200 mm, cost: 76.6 /m}
     - {diameter: 300 mm, cost: 124 /m}
     - {diameter: 400 mm, cost: 180 /m}
     - {diameter: 600 mm, cost: 314 /m}
+  # Other price lists for some pipes, and the currency to show:
+  # catalogs: [{pipes: {tag: HIGHWAY}, catalog: highway.csv}]
+  # currency: GBP
 
   # The new pipes to size. Any other pipe stays as it is, and costs nothing.
   pipes: all
@@ -29,6 +34,9 @@ sizing:
   # parallel: [P3]
   # Sets of pipes that must share one size:
   # groups: [[P4, P5]]
+  # Along a branch, no new pipe is larger than the one that feeds it; and the most sizes to use:
+  # taper: true
+  # max_sizes: 3
 
   # Limits. Each holds at every junction or pipe, at every step of the simulation.
   min_pressure: 20 m
@@ -60,6 +68,14 @@ sizing:
   #   - {name: summer peak, demand_factor: 1.3}
   #   - {name: fire, extra_demand: {J1: 30 L/s}, at: 18 h, min_pressure: 14 m}
   #   - {name: burst, closed: [P4], min_pressure: 10 m}
+  # A case can also be a fire at each hydrant in turn, at the peak of demand, or each pipe closed in turn.
+  # fire_flow is one flow, {J1: 30 L/s, J2: 15 L/s}, or a table with the columns node and fire_flow.
+  #   - {name: every fire, hydrants: {tag: HYDRANT}, fire_flow: 15 L/s, min_pressure: 14 m}
+  #   - {name: every burst, each_closed: all, min_pressure: 10 m}
+
+  # Count the cost of pumping too. price: model takes the tariffs of the network's [ENERGY] section.
+  # A model of one moment also needs the hours of pumping in a day, as hours: 16.
+  # energy: {price: 0.15 /kWh, years: 20, discount_rate: 4 %}
 
   # file starts from the file's diameters, and never makes a feasible design dearer; scratch ignores them.
   start: file

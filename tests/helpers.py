@@ -19,11 +19,14 @@ from epaopt.network.library import library
 from epaopt.network.loading import checked_network
 from epaopt.network.text import InpText
 from epaopt.report.summary import summary
+from epaopt.run import pipeline
+from epaopt.run.request import Request
 from epaopt.search.registry import registered_methods
 from epaopt.sensors.study import Study
 from epaopt.sidecar.loading import load_sidecar
 from epaopt.sizing.study import Study as SizingStudy
 from epaopt.task.job import Job
+from epaopt.task.progress import Progress
 
 ROOT = Path(__file__).parents[1]
 TWO_LOOP = (bundled.folder("examples") / "two-loop.inp").read_text(encoding="utf-8")
@@ -202,6 +205,11 @@ def sized(folder, text, **keys):
     prices = {100: 20, 150: 35, 200: 55, 250: 80, 300: 110}
     catalog = [{"diameter": size, "cost": cost} for size, cost in prices.items()]
     return epaopt.optimize(saved(folder, text), {"sizing": {"catalog": catalog, **keys}} if keys else None)
+
+
+def checked(folder, text, **keys):
+    """The result of `epaopt check`."""
+    return pipeline.check(Request(saved(folder, text), {"sizing": {"catalog": CATALOG, **keys}}), Progress())
 
 
 def said(result):

@@ -46,7 +46,12 @@ def parser() -> ArgumentParser:
     init.add_argument("--full", action="store_true", help="explain every key in it")
     init.add_argument("--force", action="store_true", help="replace a sidecar that is already there")
 
-    command("check", "validate a network and its sidecar, and score it as it stands", _network, _settings)
+    check = command(
+        "check", "validate a network and its sidecar, and score it as it stands", _network, _settings
+    )
+    check.add_argument(
+        "--out", type=Path, metavar="DIR", help="save the tables of hydrants and closures there"
+    )
 
     pick = command("pick", "list a saved front, or write another point of it", _network, _settings, _output)
     pick.add_argument(

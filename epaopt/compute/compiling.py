@@ -1,5 +1,6 @@
 """How kernels are compiled, and a clock that does not count the compiler's time."""
 
+import pickle
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -25,10 +26,23 @@ def kernel(function: Function, **options: bool) -> Function:
         index = compiled._cache._cache_file
         if index._source_stamp is not None:
             index._source_stamp = fingerprint(function.__module__, function.__code__.co_filename)
+            index._load_index = _or_nothing(index._load_index)
             return cast(Function, compiled)
     except (RuntimeError, AttributeError):  # no folder to keep a cache in, or a Numba that has no such stamp
         pass
     return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+
+
+def _or_nothing(load: Callable[[], Any]) -> Callable[[], Any]:
+    """Numba reads a cache's index before its stamp, and an older version's may name types that are gone."""
+
+    def loaded() -> Any:
+        try:
+            return load()
+        except (ImportError, AttributeError, TypeError, EOFError, pickle.UnpicklingError):
+            return {}
+
+    return loaded
 
 
 def lean(function: Function) -> Function:

@@ -59,6 +59,7 @@ class Workers:
         work: Callable[..., T],
         plan: Callable[[int, int, Deadline], tuple[Any, ...]],
         deadline: Deadline,
+        least_lag: int = _LEAST_LAG,
     ) -> Iterator[T]:
         """Results, in order, of pieces that build on earlier ones, until the deadline or the caller stops.
 
@@ -71,7 +72,7 @@ class Workers:
         try:
             while True:
                 while (
-                    (known := max(0, planned - max(_LEAST_LAG, planned // 4))) <= done
+                    (known := max(0, planned - max(least_lag, planned // 4))) <= done
                     and len(running) < 3 * self.width
                     and not (planned and deadline.passed())
                 ):

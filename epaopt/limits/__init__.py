@@ -5,14 +5,16 @@ from epaopt.limits.headloss import MaxHeadloss
 from epaopt.limits.inflow import InflowPressure
 from epaopt.limits.limit import Limit
 from epaopt.limits.pressure import MaxPressure, MinPressure
+from epaopt.limits.pressure_class import PressureClass
 from epaopt.limits.pumps import PumpOrValveWarning, PumpStall
-from epaopt.limits.storage import StorageInflow, TankLevel
+from epaopt.limits.storage import StorageInflow, TankDraw, TankLevel
 from epaopt.limits.supply import NoVacuum, Supply
 from epaopt.limits.velocity import MaxVelocity, MinVelocity
 
 LIMITS: tuple[Limit, ...] = (
     MinPressure(),
     MaxPressure(),
+    PressureClass(),
     MinVelocity(),
     MaxVelocity(),
     MaxHeadloss(),
@@ -25,5 +27,6 @@ LIMITS: tuple[Limit, ...] = (
     PumpOrValveWarning(),
     TankLevel(),
     StorageInflow(),
+    TankDraw(),
 )
 KEYS = {limit.name: limit for limit in LIMITS if limit.is_key}

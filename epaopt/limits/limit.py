@@ -31,6 +31,7 @@ class Setting:
     is_snapshot: bool
     has_file: bool  # there is a design in the file to compare with
     needs_full_demand: bool
+    prices_energy: bool
 
 
 class Limit:
@@ -51,6 +52,8 @@ class Limit:
     is_gradual: ClassVar[bool] = True  # it can be nearly broken, and so can be said to bind
     wider_pipes_help: ClassVar[bool] = True
     only_at_the_end: ClassVar[bool] = False
+    guards_energy: ClassVar[bool] = False  # a safeguard that always holds where pumping is priced
+    follows_design: ClassVar[bool] = False  # its bound is set by what is laid, so nothing waives it
 
     @property
     def on_links(self) -> bool:
@@ -109,7 +112,8 @@ class Limit:
     def remedy(self, network: Network, value: float) -> str:
         """The change to the sidecar that would let this shown value pass."""
         if self.safeguard:
-            return "write `safeguards: false`, if you can accept what they guard against"
+            no_energy = " and leave out `energy`" * self.guards_energy
+            return f"write `safeguards: false`{no_energy}, if you can accept what they guard against"
         step = 10 ** (np.floor(np.log10(abs(value) or 1)) - 2)
         passing = short(self.side * np.floor(self.side * value / step) * step)
         verb = "lower" if self.side == AT_LEAST else "raise"

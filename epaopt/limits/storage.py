@@ -9,10 +9,12 @@ from epaopt.network.model import Network
 from epaopt.network.units import Quantity
 
 _KEPT_INFLOW = 0.9
+_LEEWAY = 0.01  # of a tank's flow
 
 
 class _Storage(Limit):
     side = AT_LEAST
+    guards_energy = True
 
     def noun(self, network: Network, element: int) -> str:
         return NodeKind(network.node_kind[element]).name.capitalize()
@@ -64,3 +66,18 @@ class StorageInflow(_Storage):
 
     def gain(self, network: Network, elements: Ints, bounds: Floats) -> Floats:
         return 1 / np.maximum(bounds, self.in_units(network, self.serious))
+
+
+class TankDraw(StorageInflow):
+    """At one moment, water that a tank gives or goes without is pumping that is only put off."""
+
+    name = "tank_draw"
+    safeguard = "where pumping is priced, no tank fills slower or drains faster than in the file"
+
+    def bounds(self, setting: Setting) -> Floats:
+        is_tank = setting.network.node_kind == NodeKind.TANK
+        return np.where(is_tank & setting.prices_energy, super().bounds(setting), np.nan)
+
+    def beside_file(self, network: Network, bounds: Floats, in_file: Floats) -> Floats:
+        least = in_file - _LEEWAY * np.abs(in_file) - self.in_units(network, self.noise)
+        return np.where(np.isnan(in_file), bounds, least)

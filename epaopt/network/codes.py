@@ -18,10 +18,12 @@ class Node(IntEnum):
     INITIAL_VOLUME = 14
     MIXING_MODEL = 15
     MIXING_VOLUME = 16
+    MIN_VOLUME = 18
     MIN_LEVEL = 20
     MAX_LEVEL = 21
     MAX_VOLUME = 25
     DEMAND_DEFICIT = 27
+    LEAKAGE = 30
 
 
 class Link(IntEnum):
@@ -41,6 +43,8 @@ class Link(IntEnum):
     STATE = 16
     HEAD_CURVE = 19
     EFFICIENCY_CURVE = 20
+    ENERGY_PRICE = 21
+    PRICE_PATTERN = 22
 
 
 class Time(IntEnum):
@@ -50,6 +54,7 @@ class Time(IntEnum):
     PATTERN_STEP = 3
     PATTERN_START = 4
     REPORT_STEP = 5
+    RULE_STEP = 7
     NEXT_HYDRAULICS = 11
 
 
@@ -57,8 +62,12 @@ class Option(IntEnum):
     TRIALS = 0
     ACCURACY = 1
     QUALITY_TOLERANCE = 2
+    EMITTER_EXPONENT = 3
     DEMAND_MULTIPLIER = 4
     HEADLOSS_FORMULA = 7
+    ENERGY_PRICE = 9
+    PRICE_PATTERN = 10
+    DEMAND_CHARGE = 11
     SPECIFIC_GRAVITY = 12
     VISCOSITY = 13
     EXTRA_TRIALS = 14
@@ -89,6 +98,7 @@ class LinkKind(IntEnum):
     PRESSURE_REDUCER = 3
     PRESSURE_SUSTAINER = 4
     PRESSURE_BREAKER = 5
+    FLOW_CONTROL = 6
     GENERAL_PURPOSE = 8
 
 

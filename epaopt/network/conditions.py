@@ -2,16 +2,35 @@
 
 from ctypes import c_double
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.network.codes import Link, LinkKind, Option, State, Time
+from epaopt.network.codes import Link, LinkKind, Node, Option, State, Time
 from epaopt.network.hydraulics import Balance, record
 from epaopt.network.model import Network
 from epaopt.network.patterns import AT_CLOCK_TIME, AT_TIME, Timing, controls, set_timing
 from epaopt.network.toolkit import Project
 
 _BOUNDLESS = 1e5  # the diameter of a tank whose level is not to move
+_DRIP = 1e-4  # of a demand
+
+
+class Incident(NamedTuple):
+    """What sets one of a load case's many runs apart: a fire, a pipe out of service, or both."""
+
+    hydrant: str | None = None
+    flow: float = 0.0
+    pipe: str | None = None
+
+    @property
+    def words(self) -> str:
+        """To end a sentence with."""
+        parts = [
+            self.hydrant and f"a fire at hydrant {self.hydrant}",
+            self.pipe and f"pipe {self.pipe} closed",
+        ]
+        return f", with {' and '.join(filter(None, parts))}" * any(parts)
 
 
 @dataclass(frozen=True)
@@ -25,22 +44,28 @@ class Conditions:
     at: int | None = None
     switched: dict[str, tuple[Link, float]] | None = None  # what controls and rules have set by then
     timing: Timing | None = None  # in place of the file's
+    each_closed: tuple[str, ...] = ()  # the pipes that the load case's incidents close
+    incident: Incident = field(default_factory=Incident)
+    taps_shut: bool = False
 
     def closed_links(self, network: Network) -> list[int]:
-        return [network.link_index[name] for name in self.closed]
+        return [network.link_index[name] for name in filter(None, (*self.closed, self.incident.pipe))]
 
     def is_snapshot(self, network: Network) -> bool:
         return self.at is not None or not network.duration
 
     def open(self, network: Network) -> Project:
+        """Without the incident, which a `Simulation` stages."""
         project = network.open()
         project.set_option(
             Option.DEMAND_MULTIPLIER, project.option(Option.DEMAND_MULTIPLIER) * self.demand_factor
         )
         for name, flow in self.extra_demand.items():
             project.add_constant_demand(network.node_index[name], flow)
-        for link in self.closed_links(network):
-            project.set_value(Link.INITIAL_STATUS, link, 0)
+        for name in self.closed:
+            project.set_value(Link.INITIAL_STATUS, network.link_index[name], 0)
+        if self.taps_shut:
+            _shut_taps(network, project)
         if self.at is not None:
             self._take_moment(network, project, self.at)
         elif self.timing:
@@ -82,6 +107,15 @@ class Conditions:
                 if network.link_kind[link] == LinkKind.PUMP:
                     project.set_value(Link.INITIAL_STATUS, link, value > 0)
                 project.set_value(what, link, value)
+
+
+def _shut_taps(network: Network, project: Project) -> None:
+    """A drip is left, since EPANET cannot tell when a network with no flow at all has balanced."""
+    for node in np.flatnonzero(network.has_demand).tolist():
+        for category, base in enumerate(project.base_demands(node), 1):
+            project.call("EN_setbasedemand", node + 1, category, c_double(min(base, base * _DRIP)))
+    for node in np.flatnonzero(network.has_emitter).tolist():
+        project.set_value(Node.EMITTER, node, project.values(Node.EMITTER, [node])[0] * _DRIP)
 
 
 def _hold_tanks_level(network: Network, project: Project) -> None:

@@ -88,6 +88,11 @@ class Recorder:
         self._converged = project.option(Option.TRIALS), project.option(Option.ACCURACY)
         self._allocate(project.time(Time.DURATION) // project.time(Time.HYDRAULIC_STEP) + 1)
 
+    @property
+    def width(self) -> int:
+        """The number of readings at each step."""
+        return len(self._probes.code)
+
     def run(self) -> Series:
         while not (steps := _record(self._calls, self._probes, self._cuts, self._converged, *self._buffers)):
             self._allocate(len(self._buffers[1]) + 1)
@@ -95,7 +100,7 @@ class Recorder:
         return Series(times[:steps], readings[:steps], balance[:steps], trials[:steps])
 
     def _allocate(self, steps: int) -> None:
-        width = len(self._probes.code)
+        width = self.width
         most = min(MAX_STEPS, MAX_READINGS // max(width, 1))
         if steps > most:
             raise InputError(

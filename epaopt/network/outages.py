@@ -29,6 +29,7 @@ _PRESSURE, _DEMAND, _DEFICIT = map(int, (Node.PRESSURE, Node.DEMAND, Node.DEMAND
 class Outages(NamedTuple):
     zones: Zones
     closes: Ints  # by gate: what it means if its state is CLOSED
+    is_out: Bools  # by link: out of service, whatever its state
     link_ends: Ints
     is_pipe: Bools
     has_emitter: Bools
@@ -38,18 +39,20 @@ class Outages(NamedTuple):
     is_turned_down: Bools
 
 
-def outages(network: Network, project: Project, zones: Zones) -> Outages:
+def outages(network: Network, project: Project, zones: Zones, fire: tuple[int, int] | None = None) -> Outages:
+    """With `fire`, a node and a category, the last of the demands is kept for a hydrant's."""
     demands = [
         (node, category, base)
         for node in np.flatnonzero(zones.of_node).tolist()
         for category, base in enumerate(project.base_demands(node))
         if base
-    ]
+    ] + ([(*fire, 0.0)] if fire else [])
     places = np.array([each[:2] for each in demands], dtype=np.int64).reshape(-1, 2)
     closes = np.select([network.is_plain_pipe, network.shuts_itself], [_FOR_GOOD, _ANYHOW], _BY_ORDER)
     return Outages(
         zones,
         closes[zones.gate],
+        np.zeros(len(network.link_ids), dtype=bool),
         network.ends,
         network.is_pipe,
         network.has_emitter,
@@ -71,7 +74,7 @@ def none_considered() -> Outages:
     """For a run that is left just as EPANET has it."""
     ints, pairs, flags = np.zeros(0, np.int64), np.zeros((0, 2), np.int64), np.zeros(0, bool)
     zones = Zones(ints, ints, pairs, flags, ints)
-    return Outages(zones, ints, pairs, flags, flags, flags, pairs, np.zeros(0), flags)
+    return Outages(zones, ints, flags, pairs, flags, flags, flags, pairs, np.zeros(0), flags)
 
 
 @kernel
@@ -123,7 +126,7 @@ def _find_cut_off(en: Calls, cuts: Outages, closed: int, value: Floats) -> bool:
         code, when_shut = (_STATUS, 0) if closed == _ANYHOW else (_STATE, _CLOSED)
         call(en.getlinkvalue, en.handle, (zones.gate[gate] + 1, code, value))
         is_shut = value[0] == when_shut
-        zones.is_open[gate] = not (is_shut and cuts.closes[gate] <= closed)
+        zones.is_open[gate] = not (cuts.is_out[zones.gate[gate]] or (is_shut and cuts.closes[gate] <= closed))
     return join(zones)
 
 

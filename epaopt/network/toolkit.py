@@ -150,12 +150,13 @@ class Project:
         points = range(1, self.get("EN_getcurvelen", index)[0] + 1)
         return np.array([self.get("EN_getcurvevalue", index, k, returns=[c_double] * 2) for k in points])
 
-    def add_constant_demand(self, node: int, flow: float) -> None:
-        """A demand that follows neither the default pattern nor the demand multiplier."""
+    def add_constant_demand(self, node: int, flow: float) -> int:
+        """A demand that follows neither the default pattern nor the demand multiplier, and its category."""
         pattern = b"epaopt-constant"
         self._library.EN_addpattern(self.handle, pattern)  # refused, harmlessly, the second time
         base = flow / self.option(Option.DEMAND_MULTIPLIER)
         self.call("EN_adddemand", int(node) + 1, c_double(base), pattern, b"")
+        return int(self.get("EN_getnumdemands", int(node) + 1)[0]) - 1
 
 
 def _close_project(toolkit: CDLL, handle: c_void_p) -> None:

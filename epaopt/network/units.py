@@ -87,6 +87,10 @@ class Units:
         return _LENGTHS[self.name(Quantity.LENGTH)]
 
     @property
+    def feet_per_length(self) -> float:
+        return self.metres_per_length / FOOT
+
+    @property
     def metres_per_diameter(self) -> float:
         return _LENGTHS[self.name(Quantity.DIAMETER)]
 

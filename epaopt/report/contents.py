@@ -27,6 +27,11 @@ def contents(result: Result, sized: Network, stem: str, pick_command: str) -> tu
     }
 
 
+def check_contents(result: Result) -> dict[str, bytes]:
+    """The files of a fire-flow or closure study of the network as it stands."""
+    return {"result.json": to_json(result).encode(), **tables.tables(result)}
+
+
 def is_optional(name: str) -> bool:
     """Whether only some runs write this file, so that one left by an earlier run would mislead."""
     return name in _OPTIONAL or bool(_EXPORTS.fullmatch(name))

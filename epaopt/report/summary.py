@@ -1,6 +1,8 @@
 """The answer in a few sentences, for the terminal and for the top of the report."""
 
-from epaopt.errors import many, some
+from collections.abc import Iterator
+
+from epaopt.errors import amount, many, some
 from epaopt.results import Effort, Result, SensorResult, SizingResult
 
 SHARES = ("likelihood", "coverage", "exposure")
@@ -12,8 +14,9 @@ def figure(name: str, value: float | None, units: dict[str, str]) -> str:
         return "none"
     if name in SHARES:
         return f"{value:.2%}"
-    number = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-    return f"{number} {units.get(name, '')}".strip()
+    if name.endswith("cost"):
+        return amount(value, units.get("cost", ""))
+    return f"{amount(value)} {units.get(name, '')}".strip()
 
 
 def scores_text(scores: dict[str, float | None], units: dict[str, str]) -> str:
@@ -54,6 +57,7 @@ def sizing_summary(sizing: SizingResult, units: dict[str, str]) -> list[str]:
         )
         there = sum(bool(pipe.diameter or not pipe.beside) for pipe in sizing.pipes)
         lines.append(f"{changed:,} of {many(there, 'pipe')} changed.")
+    lines += [*_pumping_lines(sizing, units), *_hydrant_lines(sizing, units), *_closure_lines(sizing, units)]
     if sizing.feasible and sizing.binding:
         others = f", of {len(sizing.binding):,} that bind" if len(sizing.binding) > 1 else ""
         lines.append(f"The tightest limit{others}: {sizing.binding[0].text}.")
@@ -117,6 +121,61 @@ def summary(result: Result) -> dict[str, list[str]]:
 def headline(result: Result) -> str:
     parts = summary(result)
     return " ".join(parts[heading][0] for heading in ("Pipes", "Sensors") if heading in parts)
+
+
+def _pumping_lines(sizing: SizingResult, units: dict[str, str]) -> Iterator[str]:
+    def daily(energy: float | None, cost: float | None) -> str:
+        return f"{figure('energy', energy, units)} kWh" + f", costing {figure('cost', cost, units)}" * (
+            cost is not None
+        )
+
+    if pumping := sizing.pumping:
+        was = f"; in the file's design, {daily(pumping.kwh_per_day_before, pumping.cost_per_day_before)}"
+        day = (
+            f"{pumping.hours:g} hours of pumping like this take" if pumping.hours else "A day's pumping takes"
+        )
+        has_before = bool(sizing.method) and pumping.kwh_per_day_before is not None
+        yield f"{day} {daily(pumping.kwh_per_day, pumping.cost_per_day)}{was * has_before}."
+    if sizing.whole_life_cost is not None:
+        whole_life = figure("cost", sizing.whole_life_cost, units)
+        yield f"With the years of pumping, the whole-life cost is {whole_life}."
+
+
+def _hydrant_lines(sizing: SizingResult, units: dict[str, str]) -> Iterator[str]:
+    if not (rows := sizing.hydrants):
+        return
+    failing = [row.node for row in rows if not row.passes]
+    line = (
+        f"Of {many(len(rows), 'hydrant')}, {len(rows) - len(failing):,} pass"
+        + f"; not {some(failing, 5)}" * bool(failing)
+    )
+    known = [
+        ((row.available_flow or 0) / row.fire_flow, k)
+        for k, row in enumerate(rows)
+        if row.available_flow is not None
+    ]
+    if known:
+        weakest = rows[min(known)[1]]
+        most, wanted = (figure("flow", flow, units) for flow in (weakest.available_flow, weakest.fire_flow))
+        line += f". The weakest, {weakest.node}, could draw {most}, against a fire flow of {wanted}"
+    yield f"{line}."
+
+
+def _closure_lines(sizing: SizingResult, units: dict[str, str]) -> Iterator[str]:
+    if not (rows := sizing.closures):
+        return
+    failing = [row.pipe for row in rows if not row.passes]
+    line = (
+        f"Of {many(len(rows), 'closure')}, {len(rows) - len(failing):,} pass"
+        + f"; not {some(failing, 5)}" * bool(failing)
+    )
+    if cutting := [row for row in rows if row.cut_off]:
+        worst = max(cutting, key=lambda row: len(row.cut_off))
+        line += (
+            f". {len(cutting):,} cut customers off, which no size can mend; the worst, pipe {worst.pipe}, "
+            f"cuts off {many(len(worst.cut_off), 'junction')}"
+        )
+    yield f"{line}."
 
 
 def _search_lines(effort: Effort, front: int, units: dict[str, str]) -> list[str]:

@@ -5,7 +5,11 @@ from collections.abc import Iterable, Mapping
 from epaopt.network.files import to_csv
 from epaopt.results import Layout, Result, SensorResult, SizingResult
 
-NAMES = ("pipes.csv", "pressures.csv", "front.csv", "sensors.csv", "sensor-front.csv", "sensor-curve.csv")
+NAMES = (
+    "pipes.csv", "pressures.csv", "hydrants.csv", "closures.csv", "pumps.csv", "front.csv",
+    "sensors.csv", "sensor-front.csv", "sensor-curve.csv",
+)  # fmt: skip
+_LONGEST_CELL = 32_000  # that Excel takes
 
 
 def tables(result: Result) -> dict[str, bytes]:
@@ -21,24 +25,57 @@ def _heading(name: str, unit: str | None) -> str:
     return f"{name} ({unit})" if unit else name
 
 
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return " ".join(value)[:_LONGEST_CELL] if isinstance(value, list) else value
+
+
 def _records(records: Iterable[object], columns: Mapping[str, str | None]) -> bytes:
-    rows = ([getattr(record, name) for name in columns] for record in records)
+    rows = ([_cell(getattr(record, name)) for name in columns] for record in records)
     return to_csv([_heading(name, unit) for name, unit in columns.items()], rows)
 
 
 def _sizing_tables(sizing: SizingResult, units: dict[str, str]) -> dict[str, bytes]:
-    diameter, pressure = units["diameter"], units["pressure"]
+    diameter, pressure, flow, currency = (
+        units["diameter"],
+        units["pressure"],
+        units["flow"],
+        units.get("cost"),
+    )
     pipes = {
         "pipe": None, "action": None, "length": units["length"],
         "diameter_before": diameter, "diameter": diameter,
-        "size": None, "roughness": None, "cost": None, "peak_velocity": units["velocity"], "beside": None,
+        "size": None, "roughness": None, "cost": currency, "peak_velocity": units["velocity"], "beside": None,
+        "nominal": diameter, "pressure_class": pressure,
     }  # fmt: skip
     nodes = {"node": None, "load_case": None} | dict.fromkeys(
         ("min_pressure", "max_pressure", "required", "margin"), pressure
     )
     files = {"pipes.csv": _records(sizing.pipes, pipes), "pressures.csv": _records(sizing.pressures, nodes)}
+    hydrants = {
+        "node": None, "load_case": None, "fire_flow": flow, "residual_pressure": pressure,
+        "lowest_pressure": pressure, "lowest_node": None, "available_flow": flow, "limited_by": None,
+        "passes": None, "closed": None,
+    }  # fmt: skip
+    closures = {
+        "pipe": None, "load_case": None, "lowest_pressure": pressure, "lowest_node": None,
+        "cut_off": None, "passes": None, "hydrant": None,
+    }  # fmt: skip
+    pumps = {
+        "pump": None, "kwh_per_day_before": None, "kwh_per_day": None,
+        "cost_per_day_before": currency, "cost_per_day": currency,
+    }  # fmt: skip
+    for name, records, columns in (
+        ("hydrants.csv", sizing.hydrants, hydrants),
+        ("closures.csv", sizing.closures, closures),
+        ("pumps.csv", sizing.pumping.pumps if sizing.pumping else [], pumps),
+    ):
+        if records:
+            files[name] = _records(records, columns)
     if sizing.front:
         measures = ["cost", "todini", "network_resilience", "min_surplus"]
+        measures += ["whole_life_cost"] * (sizing.whole_life_cost is not None)
         header = ["point", *(_heading(name, units.get(name)) for name in measures)]
         files["front.csv"] = to_csv(
             header + [_heading(f"pipe {pipe}", diameter) for pipe in sizing.diameters],
@@ -59,10 +96,7 @@ def _sensor_tables(sensors: SensorResult, units: dict[str, str]) -> dict[str, by
         )
         return to_csv(header, rows)
 
-    rows = (
-        [sensor.id, sensor.share, len(sensor.sees), " ".join(sensor.sees)[:32_000]]
-        for sensor in sensors.sensors
-    )
+    rows = ([sensor.id, sensor.share, len(sensor.sees), _cell(sensor.sees)] for sensor in sensors.sensors)
     files = {
         "sensors.csv": to_csv(["link" if sensors.links else "node", "share", "nodes_seen", "sees"], rows)
     }

@@ -28,10 +28,8 @@ def copy_example(name: str, folder: Path) -> Path:
     if name in _FROM_EPYT:
         network = bundled.epyt_folder() / "networks" / "asce-tf-wdst" / _FROM_EPYT[name]
     try:
-        files = {
-            folder / f"{name}.inp": network.read_bytes(),
-            folder / f"{name}.yaml": (examples / f"{name}.yaml").read_bytes(),
-        }
+        files = {folder / path.name: path.read_bytes() for path in examples.glob(f"{name}.*")}
+        files[folder / f"{name}.inp"] = network.read_bytes()
         for path, content in files.items():
             if path.exists() and path.read_bytes() != content:
                 raise InputError(

@@ -94,6 +94,22 @@ class Outputs:
             if stage and (whole or not (stage / "old").exists()):  # never remove the only copy
                 shutil.rmtree(stage, ignore_errors=True)
 
+    def save_check(self, files: Mapping[str, bytes]) -> Path:
+        """In a folder of their own, so that they are not taken for those of a design."""
+        folder, stage = self.parent / f"{self.stem}.check", None
+        try:
+            stage = self._stage()
+            folder.mkdir(exist_ok=True)
+            for name, content in files.items():
+                (stage / name).write_bytes(content)
+                _rename(stage / name, folder / name)
+        except OSError as error:
+            raise self._cannot_write(error) from None
+        finally:
+            if stage:
+                shutil.rmtree(stage, ignore_errors=True)
+        return folder
+
     def _swap(self, stage: Path) -> None:
         moves = [(self.folder, stage / "old")] if self.folder.exists() else []
         # result.json comes last, so that it never stands beside the network of another run.

@@ -21,7 +21,7 @@ from epaopt.network.loading import checked_network
 from epaopt.network.model import Network
 from epaopt.network.text import InpText
 from epaopt.network.units import Quantity
-from epaopt.report.contents import contents, is_optional
+from epaopt.report.contents import check_contents, contents, is_optional
 from epaopt.results import Inputs, Result, SensorResult, SizingResult
 from epaopt.run import first_sidecar
 from epaopt.run.request import Request
@@ -48,6 +48,7 @@ class Pipeline:
         self.network = checked_network(InpText(content, request.network, code_page))
         self.sidecar = self._read_sidecar()
         job.warnings.extend(reading_warnings(self.network, bool(code_page)) + self.sidecar.warnings)
+        job.assumptions.extend(self.sidecar.assumptions)
         if request.content is not None:
             job.warnings.append(live_model.WARNING)
 
@@ -101,7 +102,7 @@ class Pipeline:
             epaopt=__version__,
             epanet=version(),
             inputs=inputs,
-            units=_units(self.network),
+            units=_units(self.network, self.sidecar.sizing.currency if self.sidecar.sizing else ""),
             warnings=list(dict.fromkeys(self.job.warnings)),
             assumptions=list(dict.fromkeys(self.job.assumptions)),
             interrupted=self.job.interrupt.is_set(),
@@ -150,14 +151,22 @@ def optimize(request: Request, progress: Progress, interrupt: threading.Event) -
 
 
 def check(request: Request, progress: Progress) -> Result:
-    """Score the network as it stands: its diameters, and the sensors tagged in it. Writes nothing."""
+    """Score the network as it stands: its diameters, and the sensors tagged in it."""
     with opened(request, progress) as pipeline:
         network, sidecar, job = pipeline.network, pipeline.sidecar, pipeline.job
         sizing = check_pipes(network, sidecar, sidecar.sizing, job) if sidecar.sizing else None
+        sensors = None
         if sidecar.sensors and sizing and (network.is_placeholder & network.is_open).any():
             check_settings(network, sidecar)  # sensors can be scored only once the pipes have sizes
-            return pipeline.result(sizing, None)
-        return pipeline.result(sizing, score_marked(network, sidecar, job) if sidecar.sensors else None)
+        elif sidecar.sensors:
+            sensors = score_marked(network, sidecar, job)
+        result = pipeline.result(sizing, sensors)
+        if sizing and (sizing.hydrants or sizing.closures):
+            if request.out:
+                progress.say(f"The tables are in {request.outputs.save_check(check_contents(result))}")
+            else:
+                progress.say("To save the table of every hydrant and closure, add --out FOLDER.")
+        return result
 
 
 def _relative(path: Path, folder: Path) -> str:
@@ -167,7 +176,7 @@ def _relative(path: Path, folder: Path) -> str:
         return str(path.resolve())
 
 
-def _units(network: Network) -> dict[str, str]:
+def _units(network: Network, currency: str) -> dict[str, str]:
     kinds = (
         Quantity.LENGTH,
         Quantity.DIAMETER,
@@ -178,6 +187,8 @@ def _units(network: Network) -> dict[str, str]:
     )
     units = {str(kind): network.units.name(kind) for kind in kinds}
     length = units["length"]
+    if currency:
+        units |= {"cost": currency, "whole_life_cost": currency}
     return units | {
         "headloss": network.units.name(Quantity.HEADLOSS), "time": "min", "min_surplus": length,
         "detection_time": "min", "population": "people", "mass": "mg", "extent": length,

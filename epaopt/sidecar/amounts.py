@@ -8,9 +8,10 @@ from pydantic import PlainValidator, TypeAdapter, ValidationInfo, create_model
 
 from epaopt.errors import some, suggestion
 from epaopt.sidecar.context import Section, context_of
+from epaopt.sidecar.headings import COST, NUMBER, TEXT
 from epaopt.sidecar.quantities import NotNegative
 from epaopt.sidecar.selectors import Noun, Scope, one_id, site_noun
-from epaopt.sidecar.tables import COST, NUMBER, TEXT, read_table
+from epaopt.sidecar.tables import read_table
 
 Spread = Literal["uniform", "demand"] | dict[int, float]
 _WORDS = ("uniform", "demand")

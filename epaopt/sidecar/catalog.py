@@ -1,5 +1,6 @@
 """The pipe sizes that can be bought."""
 
+import re
 from typing import Annotated
 
 import numpy as np
@@ -15,10 +16,11 @@ from pydantic import (
 from epaopt.network.codes import Formula
 from epaopt.network.units import Quantity, split_quantity
 from epaopt.sidecar.context import Section, context_of
-from epaopt.sidecar.quantities import Diameter, Positive, UnitCost, roughness_factor
-from epaopt.sidecar.tables import COST, ROUGHNESS, TEXT, Columns, read_table
+from epaopt.sidecar.price_list import PriceList
+from epaopt.sidecar.quantities import Diameter, Positive, UnitCost, measured, roughness_factor
+from epaopt.sidecar.selectors import Pipes
 
-_COLUMNS: Columns = {"diameter": Quantity.DIAMETER, "cost": COST, "name": TEXT, "roughness": ROUGHNESS}
+_LIKELY_IN_BAR = 25, "m"
 _USUAL_ROUGHNESS = {
     Formula.HAZEN_WILLIAMS: (20, 250),
     Formula.DARCY_WEISBACH: (0, 50),
@@ -54,6 +56,32 @@ def _not_a_total(name: str) -> str:
     return name
 
 
+def _in_bar(value: object) -> object:
+    """`16` or `PN16`."""
+    match = re.fullmatch(r"(?:PN\W*)?([\d.]+)", str(value).strip(), re.I)
+    return f"{match[1]} bar" if match else value
+
+
+def _class_with_unit(value: object, info: ValidationInfo) -> object:
+    if str(value).upper().startswith("PN"):
+        return _in_bar(value)
+    units, (number, unit) = context_of(info).network.units, split_quantity(str(value))
+    if not unit and number <= units.of(*_LIKELY_IN_BAR, Quantity.PRESSURE) and units.pressure != "bar":
+        raise ValueError(
+            f"is this class really {number:g} {units.pressure}? Bare numbers are in the network's unit; "
+            f"say which you mean, as '{number:g} bar', or head the column PN"
+        )
+    return value
+
+
+PressureClass = Annotated[
+    float,
+    measured(Quantity.PRESSURE),
+    BeforeValidator(_class_with_unit, json_schema_input_type=float | str),
+    Field(gt=0),
+]
+
+
 class Size(Section):
     diameter: Diameter
     """The inner diameter."""
@@ -63,6 +91,12 @@ class Size(Section):
     """What the size is called in the results."""
     roughness: Roughness | None = None
     """In the network's head-loss formula. Without it, a pipe keeps its own."""
+    nominal: Diameter | None = None
+    """The size by which it is ordered, such as the outer diameter of a plastic pipe."""
+    pressure_class: PressureClass | None = None
+    """The most pressure that it may bear, also with every tap shut."""
+    PN: Annotated[PressureClass, BeforeValidator(_in_bar, json_schema_input_type=float | str)] | None = None
+    """The pressure class in bar."""
 
     _unit_stated: bool = True
 
@@ -72,11 +106,22 @@ class Size(Section):
         size = validate(data)
         if isinstance(data, dict):
             size._unit_stated = bool(split_quantity(str(data["diameter"]))[1])
+        if size.nominal and not 0.5 < size.diameter / size.nominal < 1.5:
+            raise ValueError(
+                "the inner diameter is far from the nominal size; are both in the unit that is stated?"
+            )
+        if size.PN and size.pressure_class:
+            raise ValueError("give PN or pressure_class, not both")
         return size
+
+    @property
+    def rating(self) -> float | None:
+        return self.pressure_class or self.PN
 
 
 def _from_file(value: object, info: ValidationInfo) -> object:
-    return read_table(value, _COLUMNS, Size, context_of(info)) if isinstance(value, str) else value
+    context = context_of(info)
+    return PriceList(context.table_path(value), context).read(Size) if isinstance(value, str) else value
 
 
 def _sorted_and_plausible(sizes: list[Size], info: ValidationInfo) -> list[Size]:
@@ -102,3 +147,10 @@ Catalog = Annotated[
     BeforeValidator(_from_file, json_schema_input_type=list[Size] | str),
     AfterValidator(_sorted_and_plausible),
 ]
+
+
+class OtherCatalog(Section):
+    pipes: Pipes
+    """The pipes that it is for, and those laid beside them."""
+    catalog: Catalog
+    """The sizes that can be bought for them, in place of the usual ones."""

@@ -25,6 +25,12 @@ class Context:
     methods: Callable[[], MethodClasses]
     mistakes: list[tuple[int, str]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+    currencies: dict[str, Path] = field(default_factory=dict)  # each that a price names, and where
+
+    def note_currency(self, currency: str, file: Path) -> None:
+        if currency:
+            self.currencies.setdefault(currency, file)
 
     def report(self, line: int | None, cause: str, file: Path | None = None) -> None:
         # Mistakes in tables sort after those of the sidecar itself.

@@ -11,10 +11,11 @@ from epaopt.limits import KEYS
 from epaopt.limits.limit import Limit
 from epaopt.network.units import Quantity
 from epaopt.sidecar.context import Section, context_of
+from epaopt.sidecar.headings import TEXT, Columns
+from epaopt.sidecar.incidents import Incidents
 from epaopt.sidecar.quantities import Diameter, measured
 from epaopt.sidecar.selectors import Junction, JunctionsByDemand, Pipe, Pipes, Selection
-from epaopt.sidecar.situation import Situation
-from epaopt.sidecar.tables import TEXT, Columns, read_table
+from epaopt.sidecar.tables import read_table
 
 NODE_KEYS = {key: limit.quantity for key, limit in KEYS.items() if not limit.on_links}
 PIPE_KEYS = {key: limit.quantity for key, limit in KEYS.items() if limit.on_links}
@@ -65,7 +66,7 @@ _PIPE_COLUMNS: Columns = {"pipe": TEXT, **PIPE_KEYS}
 def _table(columns: Columns, row: type[Section]) -> BeforeValidator:
     def read(name: object, info: ValidationInfo) -> list[Section]:
         if not isinstance(name, str):
-            raise ValueError("the name of a CSV file is needed here")
+            raise ValueError("the name of a CSV or Excel file is needed here")
         context, place = context_of(info), next(iter(columns))
         rows = read_table(name, columns, row, context)
         values: dict[tuple[int, str], set[float]] = defaultdict(set)
@@ -107,7 +108,7 @@ class Limits(Bounds):
         ]
 
 
-class LoadCase(Limits, Situation):
+class LoadCase(Limits, Incidents):
     @model_validator(mode="after")
     def _only_hydraulic_limits(self) -> Self:
         if self.exceptions("min_diameter"):

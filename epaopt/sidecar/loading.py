@@ -46,6 +46,7 @@ class Sidecar:
     sizing: Sizing | None
     sensors: Sensors | None
     warnings: list[str]
+    assumptions: list[str]
     document: object
     is_the_users: bool = True  # and not the one that stands in when there is none
 
@@ -116,4 +117,6 @@ def load_sidecar(
         "has no value, which counts as none at all. Give one, remove the line, or write null if you mean it."
     )
     blanks = [at(path.name, line, f"{key} {cause}") for line, key in blank_keys(document)]
-    return Sidecar(path, tasks.sizing, tasks.sensors, blanks + context.warnings, document)
+    return Sidecar(
+        path, tasks.sizing, tasks.sensors, blanks + context.warnings, context.assumptions, document
+    )

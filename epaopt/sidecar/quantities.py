@@ -7,15 +7,12 @@ from pydantic import BeforeValidator, Field, ValidationInfo
 
 from epaopt.network.codes import Formula
 from epaopt.network.model import Network
-from epaopt.network.units import Quantity, Units, split_quantity
+from epaopt.network.units import Quantity, split_quantity
 from epaopt.sidecar.context import context_of
+from epaopt.sidecar.money import check_unscaled, length_priced, without_currency
 
 _ROUGHNESS_LABELS = re.compile(r"\b(coeff\w*|factor|value|new|abs\w*|ks?|e|d|w|dw|darcy|weisbach)\b")
 _A_HEIGHT = re.compile(r"\b(mm|cm|[uµ]m|mft|mill[ie]\w+|inch\w*|darcy)\b|^\W*(m|ft|in)\W*$")
-_SCALED = re.compile(
-    r"(?<!\d)1?000|10\^\d|thousand|mill?ion|\b(mil|mio|tsd)\b|^[km]\W?[$£€]|[$£€][km]$|^[kmt](eur|usd|gbp)",
-    re.I,
-)
 
 
 def _text(value: object) -> str:
@@ -38,19 +35,6 @@ def plain_number(value: object) -> float:
     return number
 
 
-def check_unscaled(unit: str) -> None:
-    """A column in thousands would be misread, whatever they are thousands of."""
-    if _SCALED.search(unit):
-        raise ValueError("write the numbers in full, not in thousands or millions")
-
-
-def cost_factor(per: str, units: Units) -> float:
-    """What a cost of 1 `per m` or `/ft` is for one length unit of the network."""
-    check_unscaled(per.replace("per ", "/").partition("/")[0])
-    length = per.replace("per ", "/").rpartition("/")[2].strip()
-    return 1 / units.factor(length, Quantity.LENGTH) if length else 1.0
-
-
 def roughness_factor(label: str, network: Network) -> float:
     """Only a Darcy-Weisbach roughness has a unit. The others may have any label that is not one."""
     formula = network.formula
@@ -65,8 +49,12 @@ def roughness_factor(label: str, network: Network) -> float:
 
 
 def _unit_cost(value: object, info: ValidationInfo) -> float:
-    number, per = split_quantity(_text(value))
-    return number * cost_factor(per, context_of(info).network.units)
+    context, (price, currency) = context_of(info), without_currency(_text(value))
+    context.note_currency(currency, context.path)
+    number, unit = split_quantity(price)
+    scale, slash, per = unit.replace("per ", "/").rpartition("/")
+    check_unscaled(scale)
+    return number / length_priced(per, context.network.units) if per or slash else number
 
 
 def _seconds(value: object, info: ValidationInfo) -> int:

@@ -205,6 +205,7 @@ def _switchable(pipes: list[int], info: ValidationInfo) -> list[int]:
 
 
 Nodes = Annotated[list[int], _selector("node")]
+Junctions = Annotated[list[int], _selector("junction")]
 JunctionsByDemand = Annotated[Selection, PlainValidator(_selection, json_schema_input_type=_SELECTOR)]
 Pipes = Annotated[list[int], _selector("pipe")]
 Sites = Annotated[list[int], _selector(None)]

@@ -1,19 +1,24 @@
 """The `sizing:` section."""
 
+from itertools import combinations
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from epaopt.sidecar.catalog import Catalog, Roughness
-from epaopt.sidecar.context import Section
+from epaopt.sidecar.catalog import Catalog, OtherCatalog, Roughness, Size
+from epaopt.sidecar.context import Section, context_of
+from epaopt.sidecar.energy import Energy
+from epaopt.sidecar.incidents import MAX_RUNS
 from epaopt.sidecar.limits import Limits, LoadCase
 from epaopt.sidecar.messages import not_one_of
-from epaopt.sidecar.quantities import Diameter, Number, UnitCost
+from epaopt.sidecar.money import is_same_currency, without_currency
+from epaopt.sidecar.quantities import Count, Diameter, Number, UnitCost
 from epaopt.sidecar.selectors import Pipes, PlainPipes
 from epaopt.sidecar.task import DISTANCES, OneOrMore, Task
 
 Objective = Literal["cost", "todini", "network_resilience", "min_surplus"]
 BASE_CASE = "base"
+TAPS_SHUT = "(every tap shut)"
 
 
 class Cleaning(Section):
@@ -27,7 +32,11 @@ class Cleaning(Section):
 
 class Sizing(Task, Limits):
     catalog: Catalog
-    """The sizes that can be bought: a list, or a CSV file."""
+    """The sizes that can be bought: a list, or a price list in a CSV or Excel file."""
+    catalogs: list[OtherCatalog] = Field(default_factory=list)
+    """Other price lists for some pipes. Later entries win."""
+    currency: Annotated[str, Field(max_length=12)] = ""
+    """Shown with every cost, such as £ or USD."""
     pipes: Pipes | None = None
     """The new pipes to size, by default all. A pipe under replace, clean or parallel is not new."""
     optional: PlainPipes = Field(default_factory=list)
@@ -44,6 +53,10 @@ class Sizing(Task, Limits):
     """Sets of pipes that share one size."""
     min_diameter: Diameter | None = None
     """The smallest new pipe."""
+    taper: bool = False
+    """Along a branch, no new pipe has a larger nominal size than the new one that feeds it."""
+    max_sizes: Count | None = None
+    """The most inner diameters that the new pipes may use."""
     load_cases: list[LoadCase] = Field(default_factory=list)
     """Conditions under which the design must also work."""
     existing_violations: Literal["fix", "no_worse"] = "fix"
@@ -52,6 +65,8 @@ class Sizing(Task, Limits):
     """Guard against vacuum, overpressure at wells, stalled pumps and drained tanks."""
     full_demand: bool = True
     """Where demand depends on pressure, every junction must get all of its demand."""
+    energy: Energy | None = None
+    """Count years of pumping too, so that the design is that of least whole-life cost."""
     start: Literal["file", "scratch"] = "file"
     """Start from the file's diameters, or ignore them."""
     objectives: Annotated[list[Objective], Field(min_length=1), OneOrMore] = Field(default=["cost"])
@@ -61,15 +76,25 @@ class Sizing(Task, Limits):
     pick: str = "euclidean"
     """The point of the front to write: the best in one objective, or the nearest to the ideal."""
 
+    def catalog_by_pipe(self) -> dict[int, list[Size]]:
+        """For the pipes that do not have the usual one."""
+        return {pipe: entry.catalog for entry in self.catalogs for pipe in entry.pipes}
+
     @field_validator("load_cases")
     @classmethod
     def _distinct_names(cls, cases: list[LoadCase]) -> list[LoadCase]:
-        names = [BASE_CASE, *(case.name for case in cases)]
+        names = [BASE_CASE, TAPS_SHUT, *(case.name for case in cases)]
         for name in names:
             if names.count(name) > 1:
                 raise ValueError(
                     f"two load cases are called '{name}' (the model as it stands is '{BASE_CASE}')"
                 )
+        if (runs := sum(case.runs for case in cases)) > MAX_RUNS:
+            most = max(cases, key=lambda case: case.runs)
+            raise ValueError(
+                f"the load cases make {runs:,} runs for each design, and the limit is {MAX_RUNS:,}; "
+                f"'{most.name}' has {most.runs:,}, so choose fewer hydrants or pipes to close there"
+            )
         return cases
 
     @field_validator("objectives")
@@ -78,6 +103,18 @@ class Sizing(Task, Limits):
         if "cost" not in objectives:
             raise ValueError("cost must be among the objectives")
         return ["cost", *dict.fromkeys(name for name in objectives if name != "cost")]
+
+    @model_validator(mode="after")
+    def _has_one_currency(self, info: ValidationInfo) -> Self:
+        named = {each: f"in {file.name}" for each, file in context_of(info).currencies.items()}
+        if self.currency and without_currency(self.currency)[1] == self.currency:
+            named = {self.currency: "under currency"} | named
+        for one, other in combinations(named, 2):
+            if not is_same_currency(one, other):
+                raise ValueError(
+                    f"prices are in {one} {named[one]}, but in {other} {named[other]}; convert them to one"
+                )
+        return self
 
     @model_validator(mode="after")
     def _picks_what_is_known(self) -> Self:

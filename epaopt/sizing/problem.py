@@ -17,9 +17,10 @@ class SizingProblem(Problem):
 
     def evaluate(self, solutions: Ints) -> Scores:
         if self.objective_count == 1:
-            return Scores(self._study.choices.cost(solutions)[:, None], self._evaluator.violations(solutions))
-        violations, measures = self._evaluator.assess(solutions)
-        return Scores(self._study.objective_values(solutions, measures), violations)
+            costs = self._study.costs(solutions, self._evaluator)
+            return Scores(costs[:, None], self._evaluator.violations(solutions))
+        violations, values, _ = self._study.assess(solutions, self._evaluator)
+        return Scores(values, violations)
 
     def at_least(self, solution: Ints) -> float:
         return float(self._study.choices.cost(solution))

@@ -13,6 +13,10 @@ _VELOCITIES = (0.25, 0.5, 1.0, 2.0)  # m/s
 
 def first_designs(study: Study, evaluator: Evaluator) -> Iterator[Ints]:
     """The widest pipes are not always feasible: they can drain a tank, overrun a pump or let water idle."""
+    return (study.rules.mended(each) if study.rules else each for each in _plain_designs(study, evaluator))
+
+
+def _plain_designs(study: Study, evaluator: Evaluator) -> Iterator[Ints]:
     choices, units = study.choices, study.network.units
     if study.start is not None:
         yield study.start

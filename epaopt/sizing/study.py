@@ -1,6 +1,7 @@
 """A sizing problem, ready to search: what is decided, what must hold, and who evaluates it."""
 
 import math
+from collections.abc import Sequence
 from copy import copy
 
 import numpy as np
@@ -13,15 +14,20 @@ from epaopt.network.patterns import Timing, timing_without_repeats
 from epaopt.sidecar.loading import Sidecar
 from epaopt.sidecar.sizing import Sizing
 from epaopt.sizing.cases.bounds import build_cases
+from epaopt.sizing.cases.case import Case, Runs
 from epaopt.sizing.gravity.evaluator import GravityEvaluator
 from epaopt.sizing.gravity.model import build_model, is_gravity_fed
 from epaopt.sizing.hydraulics.epanet_evaluator import EpanetEvaluator
 from epaopt.sizing.hydraulics.evaluator import Evaluator
 from epaopt.sizing.hydraulics.resilience import MEASURES
+from epaopt.sizing.hydraulics.tariff import Tariff
 from epaopt.sizing.works.choices import Choices
+from epaopt.sizing.works.rules import Rules
 
+WHOLE_LIFE_COST = "whole_life_cost"
 _HOUR = 3600
 _WORTH_A_DRAFT = 4  # times fewer steps
+_FEW_INCIDENTS = 3000  # times the links
 
 
 class Study:
@@ -30,17 +36,54 @@ class Study:
     def __init__(self, network: Network, sidecar: Sidecar, settings: Sizing) -> None:
         self.choices = Choices(network, sidecar, settings)
         self.network = network = self.choices.network
-        self.objectives = list(dict.fromkeys([*settings.objectives, *settings.require]))
+        self.rules = Rules(self.choices, settings)
+        self.tariff = Tariff(network, settings.energy)
+        if (
+            settings.energy
+            and settings.energy.price == "model"
+            and self.tariff.days
+            and not self.tariff.has_prices
+        ):
+            cause = "the network's [ENERGY] section has no price; give one there, or here as '0.15 /kWh'"
+            raise sidecar.mistake(cause, "sizing", "energy", "price")
+        self.objectives: list[str] = list(dict.fromkeys([*settings.objectives, *settings.require]))
+        if settings.energy:
+            self.objectives[0] = WHOLE_LIFE_COST
         self.start = self.choices.nearest_to_file() if settings.start == "file" else None
         self.has_file = self.start is not None  # a design to compare with
-        self.cases = self.search_cases = build_cases(self.choices, settings)
+        self.cases = searched = build_cases(self.choices, settings)  # one for each load case
         # With nothing stored, a step that repeats the demands of another repeats its pressures too.
         if network.duration and not len(network.tanks):
             timing = timing_without_repeats(network)
             if 2 * timing.duration / timing.step <= network.duration / network.hydraulic_step:
-                self.search_cases = build_cases(self.choices, settings, timing)
-        is_compiled = is_gravity_fed(network, self.search_cases)
-        self.model = build_model(self.choices, self.search_cases) if is_compiled else None
+                searched = build_cases(self.choices, settings, timing, self.cases)
+        self._search_all(searched)
+
+    @property
+    def has_many_incidents(self) -> bool:
+        """So many that a search should look only at those that bind."""
+        incidents = int(self.runs.is_incident.sum()) * (self.search_cases is self.runs)
+        return incidents > 1 and incidents * len(self.network.link_ids) > _FEW_INCIDENTS
+
+    def narrowed_to(self, runs: Ints) -> "Study":
+        """The study with only these of its runs."""
+        narrowed = copy(self)
+        narrowed._search_on([self.runs[index] for index in runs.tolist()])
+        return narrowed
+
+    def _search_all(self, load_cases: list[Case]) -> None:
+        self.runs = Runs(
+            [case for case in load_cases if self.choices.class_may_bind or not case.conditions.taps_shut]
+        )
+        self._search_on(self.runs)
+
+    def _search_on(self, cases: Sequence[Case]) -> None:
+        self.search_cases = cases
+        self._trials = np.array([case.trials for case in cases])
+        is_compiled = not (self.has_many_incidents or self.choices.class_may_bind) and is_gravity_fed(
+            self.network, cases
+        )
+        self.model = build_model(self.choices, cases) if is_compiled else None
 
     def draft(self, settings: Sizing) -> "Study | None":
         """The study in steps of up to an hour, if the file's are far shorter. Its tanks differ a little."""
@@ -51,7 +94,7 @@ class Study:
         if step < _WORTH_A_DRAFT * network.hydraulic_step:
             return None
         draft = copy(self)
-        draft.search_cases = build_cases(self.choices, settings, Timing(step, network.duration))
+        draft._search_all(build_cases(self.choices, settings, Timing(step, network.duration), self.cases))
         return draft
 
     def evaluator(self, deadline: Deadline | None = None, workers: Workers | None = None) -> Evaluator:
@@ -60,19 +103,30 @@ class Study:
 
     def compiled(self) -> GravityEvaluator:
         assert self.model is not None
-        return GravityEvaluator(self.choices, self.search_cases, self.model)
+        return GravityEvaluator(self.choices, self.rules, self.search_cases, self.model)
 
     def epanet(self, deadline: Deadline | None = None, workers: Workers | None = None) -> EpanetEvaluator:
-        return EpanetEvaluator(self.choices, self.search_cases, deadline or Deadline(), workers)
+        return EpanetEvaluator(
+            self.choices, self.rules, self.tariff, self.search_cases, deadline or Deadline(), workers
+        )
 
     @property
     def measures(self) -> list[int]:
         """Which of the measures of resilience are objectives. Cost comes first, then these."""
         return [MEASURES.index(name) for name in self.objectives[1:]]
 
-    def objective_values(self, designs: Ints, measures: Floats) -> Floats:
-        """A row for each design, with resilience negated so that less is better."""
-        return np.column_stack([self.choices.cost(designs), -measures[:, self.measures]])
+    def costs(self, designs: Ints, evaluator: Evaluator) -> Floats:
+        """The first objective: the cost of the works, and that of pumping where it counts."""
+        return self.choices.cost(designs) + evaluator.running_costs(designs)
+
+    def assess(self, designs: Ints, evaluator: Evaluator) -> tuple[Floats, Floats, Floats]:
+        """By design: the violation, the objectives with resilience negated, and all three measures."""
+        violations, measures = evaluator.assess(designs)
+        return (
+            violations,
+            np.column_stack([self.costs(designs, evaluator), -measures[:, self.measures]]),
+            measures,
+        )
 
     @property
     def evaluation_seconds(self) -> float:
@@ -86,4 +140,4 @@ class Study:
 
     @property
     def epanet_seconds(self) -> float:
-        return sum(4e-5 + 1.5e-7 * len(self.network.link_ids) * case.trials for case in self.search_cases)
+        return float((4e-5 + 1.5e-7 * len(self.network.link_ids) * self._trials).sum())

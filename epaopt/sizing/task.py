@@ -12,12 +12,14 @@ from epaopt.results import Design, SizingResult, Step
 from epaopt.search.pareto import MAX_FRONT, non_dominated, thinned
 from epaopt.sidecar.loading import Sidecar
 from epaopt.sidecar.sizing import Sizing
+from epaopt.sizing.cases.bounds import file_simulation
 from epaopt.sizing.cases.stated import loosened_exceptions
 from epaopt.sizing.methods import Found, search
 from epaopt.sizing.study import Study
 from epaopt.sizing.verdict import file_design, notes
 from epaopt.sizing.verdict.confirmation import Scored, cost_of, front_point, money
 from epaopt.sizing.verdict.diagnosis import nothing_found, refuse_if_impossible, too_dear
+from epaopt.sizing.verdict.pumping import about_pumping, with_pumping
 from epaopt.sizing.verdict.side_effects import side_effects
 from epaopt.sizing.works.choices import Works
 from epaopt.sizing.works.needless import without_needless_works
@@ -25,7 +27,8 @@ from epaopt.sizing.works.prices import are_placeholders, as_it_stands
 from epaopt.task.job import Job
 from epaopt.task.objectives import choose, satisfies, summarise_runs
 
-_STARVED = 3  # designs for each decision; fewer cannot even try each pipe one size up and down
+_FRONT_SECONDS = 10.0  # of EPANET's runs, to confirm a front under many fires or closures
+_LEAST_FRONT = 30
 
 
 def size_pipes(
@@ -46,7 +49,7 @@ def size_pipes(
     starved = _starved(study, best)
 
     job.progress.phase("Confirming in EPANET")
-    candidates = _cheapest_first(study, runs)
+    candidates = _cheapest_first(study, runs, job)
     front: list[Design] = []
     if len(study.objectives) == 1:
         design, picked = _cheapest(study, candidates, job), None
@@ -58,7 +61,7 @@ def size_pipes(
         raise nothing_found(study, settings, Scored.of(study, nearest), best.tried_everything, starved)
     if not satisfies("cost", cost := cost_of(design.works), cap := settings.require.get("cost", cost)):
         job.check_interrupt()
-        raise too_dear(cost, cap, best.tried_everything, starved)
+        raise too_dear(cost, cap, settings.currency, best.tried_everything, starved)
     if starved and cost > study.choices.least_cost:
         job.warnings.append(f"{starved}A longer --time-limit would most likely find a cheaper one.")
     return replace(
@@ -69,7 +72,7 @@ def size_pipes(
         history=[
             Step(evaluations=count, seconds=time, value=cost) for count, time, cost in best.findings.history
         ],
-        runs=summarise_runs([run.findings.value for run in runs], "cost"),
+        runs=summarise_runs([run.findings.value for run in runs], study.objectives[0]),
         front=front,
         picked=picked,
     ), design.network
@@ -89,7 +92,7 @@ def check_pipes(network: Network, sidecar: Sidecar, settings: Sizing, job: Job) 
     """The file's own design."""
     study = prepare(network, sidecar, settings, job)
     sidecar.method("sizing", len(study.objectives))
-    works = as_it_stands(study.choices, settings.catalog)
+    works = as_it_stands(study.choices, settings)
     if works is None:
         return file_design.unsized(study)
     file = Scored(study, network, works)
@@ -99,7 +102,7 @@ def check_pipes(network: Network, sidecar: Sidecar, settings: Sizing, job: Job) 
 def explained(design: Scored, settings: Sizing, job: Job) -> SizingResult:
     """A confirmed design's figures, set beside those of the file's design."""
     study, result = design.study, design.result()
-    works = as_it_stands(study.choices, settings.catalog)
+    works = as_it_stands(study.choices, settings)
     if works is not None and study.has_file:
         original = study.choices.original
         file = design if design.network.text.data == original.text.data else Scored(study, original, works)
@@ -113,6 +116,9 @@ def _with_notes(
 ) -> SizingResult:
     """`works` is the file's own design, if it has one."""
     study = design.study
+    file = file_simulation(study.choices, study.cases[0].conditions) if works is not None else None
+    result = with_pumping(result, study, design.network, file)
+    job.warnings.extend(about_pumping(study, settings))
     result = replace(result, placeholder_prices=are_placeholders(settings.catalog, study.network.units))
     if works is not None:
         saving = None if result.placeholder_prices else money(cost_of(works) - cost_of(design.works))
@@ -126,14 +132,14 @@ def _with_notes(
 
 def _starved(study: Study, run: Found) -> str:
     tried, decisions = run.findings.evaluations, len(study.choices)
-    if run.ran_out_of_time and not run.tried_everything and tried < _STARVED * decisions:
+    if run.is_starved:
         return (
             f"The search ran out of time after only {many(tried, 'design')}, for {many(decisions, 'pipe')}. "
         )
     return ""
 
 
-def _cheapest_first(study: Study, runs: list[Found]) -> list[Ints]:
+def _cheapest_first(study: Study, runs: list[Found], job: Job) -> list[Ints]:
     """Whatever the method did, a feasible file is never made dearer, and doing nothing is always tried."""
     choices = study.choices
     designs = [design for run in runs for design in run.findings.improvements]
@@ -143,7 +149,8 @@ def _cheapest_first(study: Study, runs: list[Found]) -> list[Ints]:
         designs.insert(0, choices.idle)
     if not choices.reinforces:
         designs.append(choices.largest())
-    return sorted(designs, key=lambda design: money(choices.cost(design)))
+    costs = study.costs(np.array(designs), study.epanet(workers=job.workers)) if designs else np.zeros(0)
+    return [designs[index] for index in np.argsort([money(cost) for cost in costs], kind="stable")]
 
 
 def _cheapest(study: Study, candidates: list[Ints], job: Job) -> Scored | None:
@@ -156,31 +163,40 @@ def _cheapest(study: Study, candidates: list[Ints], job: Job) -> Scored | None:
 def _trimmed(study: Study, design: Ints, job: Job) -> Scored | None:
     """The design less its needless works, if it has any. This is not left to the search, or to its time."""
     try:
-        violations = study.epanet(Deadline(interrupt=job.interrupt), job.workers).violations
-        fewer = without_needless_works(study.choices, violations, design)
+        epanet = study.epanet(Deadline(interrupt=job.interrupt), job.workers)
+        fewer = without_needless_works(study.choices, epanet.are_feasible, design)
     except Stopped:
         return None
-    scored = None if fewer is design else Scored.of(study, fewer)
-    return scored if scored and scored.is_feasible else None
+    if fewer is design or np.diff(study.costs(np.array([design, fewer]), study.epanet()))[0] > 0:
+        return None  # works can pay for themselves in pumping
+    scored = Scored.of(study, fewer)
+    return scored if scored.is_feasible else None
+
+
+def _spread(designs: Ints, most: int) -> Ints:
+    return designs[np.linspace(0, len(designs) - 1, min(most, len(designs))).round().astype(np.int64)]
 
 
 def _from_front(
     study: Study, settings: Sizing, runs: list[Found], cheapest: list[Ints], job: Job
 ) -> tuple[Scored | None, list[Design], int | None]:
     """The design to write, the front, and the design's number in it."""
-    designs = np.vstack(
-        [*(run.front for run in runs), *cheapest[:3], *([] if study.start is None else [study.start])]
-    )
+    fronts = [run.front for run in runs]
+    if study.has_many_incidents:
+        most = max(int(_FRONT_SECONDS / study.epanet_seconds), _LEAST_FRONT) // len(runs) + 1
+        fronts = [_spread(each[np.argsort(study.choices.cost(each))], most) for each in fronts]
+    designs = np.vstack([*fronts, *cheapest[:3], *([] if study.start is None else [study.start])])
     if not len(designs):
         return None, [], None
-    violations, measures = study.epanet(workers=job.workers).assess(designs)
-    values = np.round(study.objective_values(designs, measures), 9)
+    violations, values, measures = study.assess(designs, study.epanet(workers=job.workers))
+    values = np.round(values, 9)
     kept = np.flatnonzero(violations == 0)
     kept = kept[non_dominated(values[kept])]
     kept = kept[thinned(values[kept], MAX_FRONT)]
     rows = kept[np.argsort(values[kept, 0], kind="stable")].tolist()
-    front = [front_point(study.choices, designs[row], measures[row]) for row in rows]
+    front = [front_point(study, designs[row], values[row, 0], measures[row]) for row in rows]
     pick = settings.pick if len(settings.objectives) > 1 else "cost"
+    pick = study.objectives[0] if pick == "cost" else pick
     while front:
         index = choose([vars(point) for point in front], study.objectives, settings.require, pick)  # type: ignore[arg-type]
         if (scored := Scored.of(study, designs[rows[index]])).is_feasible:

@@ -33,3 +33,17 @@ def test_a_kernel_is_compiled_again_just_when_a_file_behind_it_changes(tmp_path)
     assert run() == ["12", "0"]
     saved(package, "GRAVITY = 32\n", "figures.py")
     assert run() == ["34", "0"]
+
+
+def test_a_cache_that_names_a_type_which_has_moved_is_compiled_again(tmp_path):
+    (package := tmp_path / "town").mkdir()
+    saved(package, "", "__init__.py")
+    for home in ("before", "after"):
+        saved(package, "from typing import NamedTuple\nclass Pipe(NamedTuple): length: int", f"{home}.py")
+        saved(
+            package, f"{HEAD}from town.{home} import Pipe\n@kernel\ndef size(p): return p.length", "pipes.py"
+        )
+        words = [sys.executable, "-B", "-c", "from town.pipes import *; print(size(Pipe(3)))"]
+        settings = os.environ | {"PYTHONPATH": str(tmp_path)}
+        assert subprocess.run(words, env=settings, capture_output=True, text=True, check=True).stdout == "3\n"
+        (package / f"{home}.py").unlink()

@@ -57,7 +57,8 @@ def test_thousands_separators_that_leave_no_doubt(cell, cost, tmp_path):
         ("diameter,cost\n300,2k /m\n", "line 2: .*not one plain number"),
         ("name,diameter,cost\nA,300,5\nTotal,300,5\n", "line 3: .*totals"),
         ("diameter,cost\n300,\n", "line 2: cost: this is required"),
-        ("size,price\n300,5\n", "no header row"),
+        ("size,price\n300,5\n", "no column gives the inner diameter"),
+        ("what,how much\n300,5\n", "no header row"),
     ],
 )
 def test_what_is_ambiguous_is_refused(content, cause, tmp_path):
@@ -94,7 +95,7 @@ def test_units_in_a_header_or_under_it(head, tmp_path):
         ("diameter,Cost (k€/m),roughness", "line 1: .*not in thousands"),
         ("diameter,Cost ('000 per m),roughness", "line 1: .*not in thousands"),
         ("diameter (in),cost,roughness\nmm,,", "line 2: .*header says in, but the row under it says mm"),
-        ("diameter,cost,roughness\nmm,per stick,C", "line 2: .*'stick' is not a unit"),
+        ("diameter,cost,roughness\nmm,per stick,C", "line 3: .*by the stick; say how long"),
     ],
 )
 def test_a_unit_is_never_ignored(head, cause, tmp_path):

@@ -20,7 +20,7 @@ _PATIENCE = 8  # shake-ups with no gain
 
 
 def decisions_per_step(study: Study) -> int:
-    rows = sum(map(len, study.cases)) + 1
+    rows = sum(map(len, study.search_cases)) + 1
     return int(np.clip(min(_STEP_SECONDS / (3 * study.evaluation_seconds), _MOST_EFFECTS / rows), 6, 600))
 
 
@@ -37,15 +37,13 @@ class Descent:
         self._per_step = decisions_per_step(trials.study)
         self._price = violation_price(trials.study)
 
-    def run(self, lead: Ints | None = None) -> None:
-        """`lead` is a design that is nearly right."""
-        for design in first_designs(self._study, self._evaluator):
-            self._trials.score(design)
-        if lead is not None:
-            self._descend(lead)
+    def run(self) -> None:
+        plain = min(first_designs(self._study, self._evaluator), key=self._trials.score)
         if self._per_step < len(self._choices) and self._findings.violation == 0:
             self._thin()
         self._descend(self._trials.best)
+        if self._per_step >= len(self._choices):  # another search's best may lie in another valley
+            self._descend(plain)
         stalled = 0
         while (
             stalled < _PATIENCE * self._effort.persistence and self._findings.value > self._choices.least_cost

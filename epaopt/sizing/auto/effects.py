@@ -11,7 +11,7 @@ import numpy as np
 
 from epaopt.compute.arrays import Floats, Ints
 from epaopt.compute.compiling import kernel
-from epaopt.sizing.hydraulics.evaluator import Evaluator, violation
+from epaopt.sizing.hydraulics.evaluator import Evaluator, violation, with_changes
 from epaopt.sizing.works.choices import Choices
 
 _FAR = 10.0  # margins beyond this are no guide to what two changes do together
@@ -28,6 +28,7 @@ class Effects:
     decision: Ints  # by change
     option: Ints
     added_cost: Floats
+    added_running: Floats  # the part of that which is for pumping
     effect: Floats  # change, row
 
 
@@ -53,8 +54,17 @@ def measure(
     effect -= margins
     rows = np.flatnonzero(margins + np.minimum(effect, 0).sum(axis=0) < 0)
     added = choices.costs[decision, option] - choices.costs[decision, design[decision]]
+    running = evaluator.running_costs(np.vstack([design, with_changes(design, decision, option)]))
+    running = running[1:] - running[0]
     return Effects(
-        design, rows, margins[rows], decision, option, added, np.ascontiguousarray(effect[:, rows])
+        design,
+        rows,
+        margins[rows],
+        decision,
+        option,
+        added + running,
+        running,
+        np.ascontiguousarray(effect[:, rows]),
     )
 
 
@@ -70,10 +80,12 @@ def settle(
     own = np.unique(effects.decision)  # going back to the measured design is a change too, with no effect
     decision, option = np.r_[effects.decision, own], np.r_[effects.option, effects.design[own]]
     effect = np.vstack([effects.effect, np.zeros((len(own), len(effects.rows)))])
+    running = np.append(effects.added_running, np.zeros(len(own)))
     change_of = np.full(choices.costs.shape, -1)
     change_of[decision, option] = np.arange(len(decision))
     margins = evaluator.margins(design)
     broken, failures = violation(margins), 0
+    running_now = float(evaluator.running_costs(design[None])[0])
     untried = np.ones(len(decision), dtype=bool)
     while failures < _PATIENCE:
         at_risk = np.clip(margins[effects.rows], -_FAR, _FAR)
@@ -81,14 +93,20 @@ def settle(
             at_risk, effect, change_of[decision, design[decision]]
         )
         added = choices.costs[decision, option] - choices.costs[decision, design[decision]]
-        promising = np.flatnonzero(untried & (added - price * relief < -1e-9))
-        merit = added / np.maximum(relief, 1e-12) if broken else added - price * relief
+        in_all = added + running - running[change_of[decision, design[decision]]]
+        promising = np.flatnonzero(untried & (in_all - price * relief < -1e-9))
+        merit = in_all / np.maximum(relief, 1e-12) if broken else in_all - price * relief
         for change in promising[np.argsort(merit[promising], kind="stable")][: _PATIENCE - failures]:
             changed = design.copy()
             changed[decision[change]] = option[change]
-            new_margins = evaluator.margins(changed)
-            if added[change] + price * (violation(new_margins) - broken) < -1e-9:
-                design, margins, broken = changed, new_margins, violation(new_margins)
+            new_margins, new_running = evaluator.margins(changed), evaluator.running_costs(changed[None])[0]
+            if added[change] + new_running - running_now + price * (violation(new_margins) - broken) < -1e-9:
+                design, margins, broken, running_now = (
+                    changed,
+                    new_margins,
+                    violation(new_margins),
+                    new_running,
+                )
                 if not broken:
                     on_feasible(design)
                 break

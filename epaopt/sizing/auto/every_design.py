@@ -16,13 +16,15 @@ def are_few(study: Study, evaluations: float) -> bool:
 
 
 def try_every_design(trials: Trials) -> None:
-    """Up to the first that meets the limits."""
+    """Until the works alone cost more than the best design so far."""
     choices = trials.study.choices
     free = np.flatnonzero(choices.counts > 1)
     designs = np.zeros((choices.counts.prod(), len(choices)), dtype=np.int64)
     designs[:, free] = np.indices(choices.counts[free].tolist()).reshape(len(free), len(designs)).T
     designs = designs[np.argsort(choices.cost(designs), kind="stable")]
     for batch in np.array_split(designs, -(-len(designs) // _AT_ONCE)):
-        violations = trials.evaluator.violations(batch)
-        if trials.score(batch[violations.argmin()], float(violations.min()))[0] == 0:
+        if choices.cost(batch[0]) >= trials.findings.value:
             return
+        violations = trials.evaluator.violations(batch)
+        best = np.lexsort((trials.study.costs(batch, trials.evaluator), violations))[0]
+        trials.score(batch[best], float(violations[best]))

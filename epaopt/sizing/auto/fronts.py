@@ -30,14 +30,12 @@ class FrontSearch:
         self._moves = moves(study.choices)
         self._evaluator = study.evaluator(effort.deadline, workers)
 
-    def run(self, seed: np.random.SeedSequence, on_round: Callable[[int], None]) -> None:
-        """Begin with the designs that the least-cost search found."""
+    def run(self, seed: np.random.SeedSequence, known: list[Ints], on_round: Callable[[int], None]) -> None:
+        """Begin with some designs that are known, of which the last is the cheapest."""
         study = self._study
-        self._offer(np.array(self._findings.improvements[-1:]), study.evaluator())
-        self._offer(
-            np.array([*self._findings.improvements, *first_designs(study, self._evaluator)]), self._evaluator
-        )
-        one_round = self._climb if study.model is None else self._walk
+        self._offer(np.array(known[-1:]), study.evaluator())
+        self._offer(np.array([*known, *first_designs(study, self._evaluator)]), self._evaluator)
+        one_round = self._climb if study.model is None or study.rules else self._walk
         stalled = 0
         while len(self.front) and stalled < _PATIENCE * min(self._effort.persistence, 5):
             self._effort.check(self._findings.evaluations)
@@ -46,8 +44,7 @@ class FrontSearch:
 
     def _offer(self, designs: Ints, evaluator: Evaluator) -> tuple[int, Floats, Floats]:
         """How many joined the front, and the violation and objective values of each."""
-        violations, measures = evaluator.assess(designs)
-        values = self._study.objective_values(designs, measures)
+        violations, values, _ = self._study.assess(designs, evaluator)
         self._findings.evaluations += len(designs)
         return self.front.add(designs[violations == 0], values[violations == 0]), violations, values
 
@@ -94,6 +91,7 @@ class FrontSearch:
                 for size in {min(2**power, len(order)) for power in range(1, 10)}:
                     together.append(design.copy())
                     together[-1][decision[order[:size][::-1]]] = option[order[:size][::-1]]
+            together = [study.rules.mended(each) for each in together] if study.rules else together
             joined += added + self._offer(np.unique(together, axis=0), self._evaluator)[0]
         return joined
 

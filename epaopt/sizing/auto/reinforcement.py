@@ -53,7 +53,7 @@ class Reinforcement:
             else:
                 return
         if not violation:
-            design = without_needless_works(choices, self._evaluator.violations, design)
+            design = without_needless_works(choices, self._evaluator.are_feasible, design)
             trials.score(design, 0.0)
             trials.score(self._step(design, choices.works_in(design)[: self._longest]))
 

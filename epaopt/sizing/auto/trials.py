@@ -27,7 +27,7 @@ class Trials:
         """Give `violation` if the evaluator has just found it."""
         if violation is None:
             violation = float(self.evaluator.violations(design[None])[0])
-        cost = float(self.study.choices.cost(design))
+        cost = float(self.study.costs(design[None], self.evaluator)[0])
         self.count()
         self.findings.offer(design, cost, violation)
         self.effort.check(self.evaluator.evaluations)

@@ -16,12 +16,17 @@ from epaopt.sidecar.sizing import Sizing
 _A_TABLE_FOR_ALL = 20  # places; fewer are exceptions, even in a small network
 
 
-def stated(key: str, network: Network, settings: Sizing, case: LoadCase | None = None) -> Floats:
-    """NaN where there is none. A case's general limit replaces the base limit and its exceptions."""
+def stated(
+    key: str, network: Network, settings: Sizing, case: LoadCase | None = None, hydrants: Collection[int] = ()
+) -> Floats:
+    """NaN where there is none. A case's general limit replaces the base limit and its exceptions.
+
+    `hydrants` count as junctions with demand.
+    """
     layers: list[Limits] = [settings] if case is None else [settings, case]
     if case is not None and key in case.model_fields_set:
         layers = [case]
-    return _layered(key, network, layers, case.drawing if case else ())
+    return _layered(key, network, layers, case.drawing.union(hydrants) if case else ())
 
 
 def with_twins(values: Floats, twin_of: dict[int, int]) -> Floats:

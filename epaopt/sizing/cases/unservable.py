@@ -36,17 +36,19 @@ def unservable(
     zones, (pressure, state, setting) = simulation.zones, readings
     dry = np.zeros((len(pressure), len(zones.of_node)), dtype=bool)
     dry[:, zones.of_node > 0] = pressure == NO_WATER
-    network = simulation.network
+    if not dry.any():
+        return dry
+    network, is_out = simulation.network, simulation.is_shut[zones.gate]
     # A valve that was told to be open or closed has no setting.
     checks = network.shuts_itself[zones.gate] & (network.is_pipe[zones.gate] | (setting > 0))
     one_way = checks | (network.link_kind[zones.gate] == LinkKind.PUMP)
     reacts = _reacts(network, is_snapshot=len(pressure) == 1)[zones.gate]
-    shut_on_purpose = (state == State.CLOSED) & ~checks & ~reacts
+    shut_on_purpose = ((state == State.CLOSED) & ~checks & ~reacts) | is_out
     laid, any_dry = may_open[zones.gate], np.asarray(dry.any(axis=1))
     if not any_cause:
         return dry & ~_served(zones, ~shut_on_purpose | laid, one_way, gives_water, any_dry)
     with_all, as_it_is = (
-        _served(zones, (state > State.CLOSED) | extra, one_way, gives_water, any_dry & laid.any())
+        _served(zones, ((state > State.CLOSED) & ~is_out) | extra, one_way, gives_water, any_dry & laid.any())
         for extra in (laid, np.zeros_like(laid))
     )
     return dry & (as_it_is | ~with_all)

@@ -1,5 +1,6 @@
 """The compiled solver behind the evaluator interface. solver.py has its mathematics."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,12 +8,13 @@ import numpy as np
 from epaopt.compute.arrays import Floats, Ints
 from epaopt.compute.compiling import kernel, lean
 from epaopt.sizing.cases.case import Case
-from epaopt.sizing.gravity.headloss import VELOCITY_PER_FLOW
-from epaopt.sizing.gravity.model import Model, build_layouts, feet_per_length
+from epaopt.sizing.gravity.model import Model, build_layouts
 from epaopt.sizing.gravity.solver import FLOW, State, choose, choose_all, new_state, restore, save, solve
 from epaopt.sizing.hydraulics import resilience
 from epaopt.sizing.hydraulics.evaluator import Evaluator
+from epaopt.sizing.hydraulics.headloss import VELOCITY_PER_FLOW
 from epaopt.sizing.works.choices import Choices
+from epaopt.sizing.works.rules import Rules
 
 
 class Gauge(NamedTuple):
@@ -28,13 +30,15 @@ class Gauge(NamedTuple):
 
 
 class GravityEvaluator(Evaluator):
-    def __init__(self, choices: Choices, cases: list[Case], model: Model) -> None:
+    """Its violations count the rules, but its margins do not."""
+
+    def __init__(self, choices: Choices, rules: Rules, cases: Sequence[Case], model: Model) -> None:
         network, skeleton = choices.network, model.skeleton
-        self.model = model
+        self.model, self._rules = model, rules
         self.state = new_state(model)
         self.gauge = Gauge(
             build_layouts(network, cases),
-            1 / feet_per_length(network),
+            1 / network.units.feet_per_length,
             choices.decision_of[skeleton.link],
             np.column_stack([skeleton.upstream, skeleton.downstream]),
             np.zeros(len(skeleton.link)),
@@ -65,9 +69,9 @@ class GravityEvaluator(Evaluator):
 
     def _evaluate(self, designs: Ints, measured: bool) -> tuple[Floats, Floats]:
         self.evaluations += len(designs)
-        return _evaluate(
-            self.model, self.state, self.gauge, np.ascontiguousarray(designs, np.int64), measured
-        )
+        designs = np.ascontiguousarray(designs, np.int64)
+        violations, measures = _evaluate(self.model, self.state, self.gauge, designs, measured)
+        return violations + self._rules.violations(designs) if self._rules else violations, measures
 
 
 @kernel

@@ -1,5 +1,6 @@
 """A sizing study as the arrays that the compiled solver works on."""
 
+from collections.abc import Sequence
 from ctypes import c_double
 from typing import NamedTuple
 
@@ -11,12 +12,10 @@ from epaopt.limits.full_demand import FullDemand, FullDemandPressure
 from epaopt.network.codes import Link, LinkKind, Node
 from epaopt.network.hydraulics import Balance, record
 from epaopt.network.model import Network
-from epaopt.network.units import FOOT
 from epaopt.network.zones import Zones, find_zones
 from epaopt.sizing.cases.case import COMPILED_READINGS, Case
-from epaopt.sizing.gravity import elimination, headloss
 from epaopt.sizing.gravity.skeleton import Skeleton, known_flows, reduce
-from epaopt.sizing.hydraulics import resilience
+from epaopt.sizing.hydraulics import elimination, headloss, resilience
 from epaopt.sizing.works.choices import Choices
 
 HEADS, INFLOWS, VELOCITIES, LOSSES, END = range(5)
@@ -62,7 +61,7 @@ class Model(NamedTuple):
     zones: Zones | None
 
 
-def is_gravity_fed(network: Network, cases: list[Case]) -> bool:
+def is_gravity_fed(network: Network, cases: Sequence[Case]) -> bool:
     """Whether the compiled solver models all of this network and its limits."""
     tank_may_shut = (network.initial_level <= network.min_level + 1e-3) | (
         network.initial_level >= network.max_level - 1e-3
@@ -82,7 +81,7 @@ def _gives_full_demand(case: Case) -> bool:
     return bool(rows.any() and np.isnan(case.rows.waived_value[rows]).all())
 
 
-def build_model(choices: Choices, cases: list[Case]) -> Model:
+def build_model(choices: Choices, cases: Sequence[Case]) -> Model:
     network = choices.network
     skeleton = reduce(network)
     position_of = np.argsort(skeleton.link)
@@ -108,20 +107,16 @@ def build_model(choices: Choices, cases: list[Case]) -> Model:
     )
 
 
-def build_layouts(network: Network, cases: list[Case]) -> resilience.Layout:
+def build_layouts(network: Network, cases: Sequence[Case]) -> resilience.Layout:
     """As `resilience.layout`, in feet, with a row for each case."""
     layouts = [resilience.layout(network, case.required_head) for case in cases]
     return layouts[0]._replace(
-        required_head=np.array([each.required_head for each in layouts]) * feet_per_length(network),
+        required_head=np.array([each.required_head for each in layouts]) * network.units.feet_per_length,
         has_limit=np.array([each.has_limit for each in layouts]),
     )
 
 
-def feet_per_length(network: Network) -> float:
-    return network.units.metres_per_length / FOOT
-
-
-def _snapshots(choices: Choices, cases: list[Case], skeleton: Skeleton) -> tuple[Snapshots, list[Ints]]:
+def _snapshots(choices: Choices, cases: Sequence[Case], skeleton: Skeleton) -> tuple[Snapshots, list[Ints]]:
     """Also, for each case, a time at which each of its snapshots occurs."""
     network = choices.network
     rows, times = [], []
@@ -146,16 +141,18 @@ def _loads(network: Network, case: Case, closed: Bools) -> tuple[Floats, Ints]:
             project.set_value(Link.DIAMETER, link, 1 / network.units.metres_per_diameter)
             project.set_value(Link.INITIAL_STATUS, link, 1)
         series, (demand, head) = record(project, [(Node.DEMAND, nodes), (Node.HEAD, nodes)])
+    if hydrant := case.conditions.incident.hydrant:
+        demand[:, network.node_index[hydrant]] += case.conditions.incident.flow
     if series.worst is Balance.FAILED:
         raise InputError(at(network.path, None, "EPANET cannot solve this network, even with wide pipes"))
     demand = demand * network.supplied(~closed) / network.units.flow_per_cfs
-    loads = np.where(network.is_junction, demand, head * feet_per_length(network))
+    loads = np.where(network.is_junction, demand, head * network.units.feet_per_length)
     distinct, steps = np.unique(loads, axis=0, return_index=True)
     return distinct, series.times[steps]
 
 
-def _rows(network: Network, cases: list[Case], skeleton: Skeleton, times: list[Ints]) -> Rows:
-    feet, units = feet_per_length(network), network.units
+def _rows(network: Network, cases: Sequence[Case], skeleton: Skeleton, times: list[Ints]) -> Rows:
+    feet, units = network.units.feet_per_length, network.units
     per_foot = np.array([units.pressure_per_head / feet, 1.0, units.flow_per_cfs, 1 / feet, 1 / feet])
     hub_of = np.zeros(len(network.node_ids), dtype=np.int64)
     hub_of[skeleton.hubs] = np.arange(len(skeleton.hubs))

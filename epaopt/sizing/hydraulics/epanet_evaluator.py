@@ -1,18 +1,21 @@
 """Designs simulated by EPANET itself: any network, every step, every load case."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import numpy as np
 
-from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.arrays import Bools, Floats, Ints
 from epaopt.compute.deadline import Deadline
 from epaopt.compute.workers import Workers
 from epaopt.sizing.cases.case import Case
+from epaopt.sizing.hydraulics.case_runs import CaseRuns
+from epaopt.sizing.hydraulics.envelope import envelopes
 from epaopt.sizing.hydraulics.evaluator import Evaluator, violation, with_changes
-from epaopt.sizing.hydraulics.simulation import Simulation
-from epaopt.sizing.hydraulics.survey import CaseRun, Survey, least_resilience
+from epaopt.sizing.hydraulics.survey import Survey
+from epaopt.sizing.hydraulics.tariff import Tariff
 from epaopt.sizing.works.choices import Choices
+from epaopt.sizing.works.rules import Rules
 
 T = TypeVar("T")
 
@@ -21,50 +24,84 @@ class EpanetEvaluator(Evaluator):
     """Every run is cold, so a table of designs can be shared among workers with no effect on the results."""
 
     def __init__(
-        self, choices: Choices, cases: list[Case], deadline: Deadline, workers: Workers | None
+        self,
+        choices: Choices,
+        rules: Rules,
+        tariff: Tariff,
+        cases: Sequence[Case],
+        deadline: Deadline,
+        workers: Workers | None,
     ) -> None:
-        self._choices, self._cases = choices, cases
+        self._choices, self._rules, self._tariff, self._cases = choices, rules, tariff, cases
         self._deadline, self._workers = deadline, workers
-        self._by_worker: list[list[CaseRun]] = []
+        self._by_worker: list[CaseRuns] = []
+        self._suspects = list(range(len(cases)))  # the case that was broken last comes first
 
     def margins(self, design: Ints) -> Floats:
-        return self._each(_margins, design[None])[0]
+        return np.asarray(self._with_rules(design[None])[0])
 
     def violations(self, designs: Ints) -> Floats:
-        return np.array(self._each(lambda runs: violation(_margins(runs)), designs))
+        broken = self._each(lambda runs: sum(violation(run.margins()) for run in runs), designs)
+        return np.asarray(broken + self._rules.violations(designs))
+
+    def are_feasible(self, designs: Ints) -> Bools:
+        """Quicker than `violations`, since it stops at the first case that a design breaks."""
+        feasible: Bools = self._rules.violations(designs) == 0
+        feasible[feasible] = self._each(self._is_feasible, designs[feasible])
+        return feasible
+
+    def running_costs(self, designs: Ints) -> Floats:
+        """These runs of the base case are not counted as evaluations."""
+        tariff, counted = self._tariff, self.evaluations
+        if not tariff.days:
+            return np.zeros(len(designs))
+        try:
+            return np.array(self._each(lambda runs: tariff.days * runs[0].bill(tariff).total, designs))
+        finally:
+            self.evaluations = counted
+
+    def by_case(self, designs: Ints) -> Floats:
+        """By design and case: the least margin, then the three measures of resilience."""
+        return np.array(self._each(lambda runs: [_extremes(run.survey()) for run in runs], designs))
 
     def one_change(self, design: Ints, decisions: Ints, options: Ints) -> Floats:
-        return np.array(self._each(_margins, with_changes(design, decisions, options)))
+        return self._with_rules(with_changes(design, decisions, options))
 
     def assess(self, designs: Ints) -> tuple[Floats, Floats]:
         table = np.array(self._each(_assessment, designs)).reshape(-1, 4)
-        return table[:, 0], table[:, 1:]
+        return table[:, 0] + self._rules.violations(designs), table[:, 1:]
 
     def peak_flows(self, design: Ints) -> Floats:
         peaks: Floats = np.max([survey.peak_flow for survey in self.survey(design)], axis=0)
         return np.nan_to_num(peaks)
 
     def survey(self, design: Ints) -> list[Survey]:
-        return self._each(lambda runs: [run.survey() for run in runs], design[None])[0]
+        """One for each load case."""
+        return self._each(lambda runs: envelopes(run.survey() for run in runs), design[None])[0]
 
-    def _each(self, read: Callable[[list[CaseRun]], T], designs: Ints) -> list[T]:
+    def _with_rules(self, designs: Ints) -> Floats:
+        margins = np.array(self._each(_margins, designs))
+        if self._rules and len(designs):
+            return np.column_stack([margins, -self._rules.violations(designs)])
+        return margins
+
+    def _is_feasible(self, runs: CaseRuns) -> bool:
+        suspects = self._suspects
+        broken = next((index for index in suspects if runs[index].margins().min() < 0), None)
+        if broken is not None:
+            self._suspects = [broken, *(index for index in suspects if index != broken)]
+        return broken is None
+
+    def _each(self, read: Callable[[CaseRuns], T], designs: Ints) -> list[T]:
         shares = max(1, min(len(designs), self._workers.count if self._workers else 1))
         while len(self._by_worker) < shares:
-            choices = self._choices
-            self._by_worker.append(
-                [
-                    CaseRun(Simulation(choices.network, case.conditions, choices.may_close), case)
-                    for case in self._cases
-                ]
-            )
+            self._by_worker.append(CaseRuns(self._choices.network, self._cases, self._choices.may_close))
 
-        def work(runs: list[CaseRun], share: Ints, results: list[T]) -> None:
+        def work(runs: CaseRuns, share: Ints, results: list[T]) -> None:
             for design in share:
                 if self.evaluations:  # however short the time, one design gets its answer
                     self._deadline.check()
-                pipes = self._choices.pipes(design)
-                for run in runs:
-                    run.simulation.refit(pipes)
+                runs.refit(self._choices.pipes(design), self._choices.rating(design))
                 results.append(read(runs))
 
         by_share: list[list[T]] = [[] for _ in range(shares)]
@@ -79,10 +116,17 @@ class EpanetEvaluator(Evaluator):
         return [result for share in by_share for result in share]
 
 
-def _margins(runs: list[CaseRun]) -> Floats:
+def _margins(runs: CaseRuns) -> Floats:
     return np.concatenate([run.margins() for run in runs])
 
 
-def _assessment(runs: list[CaseRun]) -> list[float]:
-    surveys = [run.survey() for run in runs]
-    return [sum(violation(survey.margins) for survey in surveys), *least_resilience(surveys)]
+def _extremes(survey: Survey) -> list[float]:
+    return [survey.margins.min(), *survey.resilience]
+
+
+def _assessment(runs: CaseRuns) -> list[float]:
+    broken, least = 0.0, np.full(3, np.inf)
+    for run in runs:
+        survey = run.survey()
+        broken, least = broken + violation(survey.margins), np.minimum(least, survey.resilience)
+    return [broken, *np.nan_to_num(least, posinf=0.0)]

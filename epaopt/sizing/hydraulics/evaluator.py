@@ -34,6 +34,10 @@ class Evaluator(ABC):
 
     evaluations = 0
 
+    def running_costs(self, designs: Ints) -> Floats:
+        """What each design's pumping adds to its whole-life cost, where that is the objective."""
+        return np.zeros(len(designs))
+
     @abstractmethod
     def margins(self, design: Ints) -> Floats:
         """The worst margin of each row over the simulated period."""

@@ -9,16 +9,21 @@ import numpy as np
 from epaopt.compute.arrays import Floats, Ints
 from epaopt.network.hydraulics import Balance
 from epaopt.network.model import Network
-from epaopt.results import Design, NodeResult, PipeResult, SizingResult
-from epaopt.sizing.cases.case import KINDS
+from epaopt.network.units import Quantity, Units, short
+from epaopt.results import Design, HydrantResult, NodeResult, PipeResult, Reading, SizingResult
+from epaopt.sidecar.catalog import Size
+from epaopt.sizing.cases.case import KINDS, Runs
+from epaopt.sizing.hydraulics.case_runs import CaseRuns
+from epaopt.sizing.hydraulics.envelope import envelopes
 from epaopt.sizing.hydraulics.resilience import MEASURES
-from epaopt.sizing.hydraulics.simulation import Simulation
-from epaopt.sizing.hydraulics.survey import CaseRun, Survey, least_resilience
-from epaopt.sizing.study import Study
+from epaopt.sizing.hydraulics.survey import Survey, least_resilience
+from epaopt.sizing.study import WHOLE_LIFE_COST, Study
 from epaopt.sizing.verdict import readings
-from epaopt.sizing.works.choices import Choices, Works
+from epaopt.sizing.verdict.broken_rules import broken_rules
+from epaopt.sizing.verdict.incidents import IncidentLog
+from epaopt.sizing.works.choices import Choices, Works, lowest_at_nodes
 from epaopt.sizing.works.inp import write_design
-from epaopt.sizing.works.options import Action
+from epaopt.sizing.works.options import UNRATED, Action
 
 
 class Scored:
@@ -29,13 +34,17 @@ class Scored:
         names = study.network.link_ids
         left_out = [names[link] for link, option in works.items() if option.action is Action.LEAVE_OUT]
         closed = tuple(name for name in left_out if name in network.link_index)  # a placeholder may be open
-        self.surveys = [
-            CaseRun(
-                Simulation(network, replace(case.conditions, closed=case.conditions.closed + closed)),
-                case.moved(study.network, network),
-            ).survey()
+        link_in_file = np.array([network.link_index.get(name, -1) for name in names])
+        cases = [
+            replace(case, conditions=replace(case.conditions, closed=case.conditions.closed + closed))
             for case in study.cases
         ]
+        self._runs = CaseRuns(network, Runs(cases, link_in_file))
+        ratings = np.full(len(names), UNRATED)
+        ratings[list(works)] = [option.rating for option in works.values()]
+        self._runs.refit(None, lowest_at_nodes(study.network, ratings))
+        self._incidents = IncidentLog(network)
+        self.surveys = envelopes(self._incidents.noted(run.survey()) for run in self._runs)
 
     @classmethod
     def of(cls, study: Study, design: Ints) -> "Scored":
@@ -44,7 +53,11 @@ class Scored:
 
     @property
     def is_feasible(self) -> bool:
-        return all(survey.margins.min() >= 0 for survey in self.surveys)
+        return all(survey.margins.min() >= 0 for survey in self.surveys) and not self.broken_rules
+
+    @property
+    def broken_rules(self) -> list[Reading]:
+        return list(broken_rules(self.study, self.works))
 
     def result(self) -> SizingResult:
         study, network, surveys = self.study, self.network, self.surveys
@@ -58,7 +71,7 @@ class Scored:
             or any(survey.balance >= Balance.UNBALANCED for survey in surveys)
         ):
             figures |= {"todini": None, "network_resilience": None}
-        safeguards = (KINDS[kind].safeguard for case in study.cases for kind in np.unique(case.rows.kind))
+        safeguards = (KINDS[kind].safeguard for each in surveys for kind in np.unique(each.case.rows.kind))
         return SizingResult(
             **figures,
             objectives=[*study.objectives],
@@ -68,21 +81,29 @@ class Scored:
             binding=readings.binding(
                 network, surveys, at_least_one=figures["cost"] > study.choices.least_cost
             ),
-            broken=readings.broken(network, surveys),
+            broken=self.broken_rules + readings.broken(network, surveys),
             pipes=_pipes(study.choices, self.works, network, surveys),
             pressures=[row for survey in surveys for row in _pressures(network, survey)],
             safeguards=list(dict.fromkeys(filter(None, safeguards))),
             waived=readings.waived(study.network, study.cases),
             cut_off=readings.cut_off(network, surveys),
+            hydrants=self.hydrants(),
+            closures=self._incidents.closures(),
         )
+
+    def hydrants(self) -> list[HydrantResult]:
+        return self._incidents.hydrants(self._runs)
 
 
 def cost_of(works: Works) -> float:
     return money(math.fsum(option.cost for option in works.values()))
 
 
-def front_point(choices: Choices, design: Ints, measures: Floats) -> Design:
-    return Design(**_figures(choices, choices.chosen(design), measures))
+def front_point(study: Study, design: Ints, first_objective: float, measures: Floats) -> Design:
+    whole_life = money(first_objective) if study.objectives[0] == WHOLE_LIFE_COST else None
+    return Design(
+        **_figures(study.choices, study.choices.chosen(design), measures), whole_life_cost=whole_life
+    )
 
 
 def design_of(choices: Choices, point: Design) -> Ints | None:
@@ -99,6 +120,9 @@ def design_of(choices: Choices, point: Design) -> Ints | None:
         same = ((choices.diameters[links] == diameters) & (choices.roughnesses[links] == roughnesses)).all(
             axis=0
         )
+        if point.classes:
+            ratings = [[point.classes.get(names[link], UNRATED)] for link in links]
+            same &= np.isclose(choices.ratings[links], ratings).all(axis=0)
         if not same.any():
             return None
         design[decision] = np.where(same, choices.costs[decision], np.inf).argmin()
@@ -120,7 +144,17 @@ def _figures(choices: Choices, works: Works, measures: Floats) -> dict[str, Any]
             for link, option in works.items()
             if option.roughness != network.roughness[link]
         },
+        "classes": {
+            network.link_ids[link]: option.rating for link, option in works.items() if option.rating < UNRATED
+        },
     }
+
+
+def product_name(size: Size, units: Units) -> str:
+    """What to order. A product with no name goes by its nominal size and class, if it has them."""
+    nominal = f"{short(size.nominal)} {units.name(Quantity.DIAMETER)}" if size.nominal else ""
+    rating = f"PN{short(size.rating / units.factor('bar', Quantity.PRESSURE), 3)}" if size.rating else ""
+    return size.name or " ".join(filter(None, [nominal, rating]))
 
 
 def _pipes(choices: Choices, works: Works, written: Network, surveys: list[Survey]) -> list[PipeResult]:
@@ -136,7 +170,9 @@ def _pipes(choices: Choices, works: Works, written: Network, surveys: list[Surve
             PipeResult(
                 pipe=name,
                 action=str(option.action if option else Action.KEEP),
-                size=option.size.name if option and option.size else "",
+                size=product_name(option.size, network.units) if option and option.size else "",
+                nominal=option.size.nominal if option and option.size else None,
+                pressure_class=option.size.rating if option and option.size else None,
                 length=float(network.length[link]),
                 diameter_before=0.0 if link in beside else float(network.diameter[link]),
                 diameter=float(option.diameter if option else network.diameter[link]),

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.errors import InfeasibleError, some
+from epaopt.errors import InfeasibleError, amount, some
 from epaopt.limits.limit import AT_LEAST, AT_MOST, PressureLimit
 from epaopt.limits.pressure import MinPressure
+from epaopt.limits.pressure_class import PressureClass
 from epaopt.network.codes import Link, LinkKind, Node, Time
 from epaopt.network.connections import parts
 from epaopt.network.hydraulics import Balance, record
@@ -35,7 +36,7 @@ class _Reason(NamedTuple):
 
 def refuse_if_impossible(study: Study, settings: Sizing) -> None:
     """The checks that need no search."""
-    for check in (_contradictions, _no_source, _above_every_source):
+    for check in (_contradictions, _no_source, _above_every_source, _beyond_every_class):
         reasons = [(reason, case) for case in study.cases for reason in check(study, case)]
         if reasons:
             remedies = [reasons[0][0].remedy, *for_the_file(study, settings)]
@@ -59,17 +60,22 @@ def nothing_found(
     own = [] if study.start is None else Scored.of(study, study.start).surveys
     if unsolved := broken(study.network, [each for each in own if each.balance >= Balance.UNBALANCED]):
         heading = f"Even with the file's own sizes, {unsolved[0].text}. Mend the model first.\n{heading}"
-    return _error(heading, [each.text for each in broken(nearest.network, nearest.surveys)], remedies)
+    return _error(
+        heading,
+        [each.text for each in nearest.broken_rules + broken(nearest.network, nearest.surveys)],
+        remedies,
+    )
 
 
-def too_dear(cost: float, cap: float, is_cheapest: bool, starved: str) -> InfeasibleError:
+def too_dear(cost: float, cap: float, currency: str, is_cheapest: bool, starved: str) -> InfeasibleError:
     """For a design that meets every limit but the required cost."""
     heading = (
         _CERTAIN
         if is_cheapest
         else f"No design was found that meets the limits, but one may exist. {starved}"
     )
-    reason = f"require caps the cost at {cap:,.0f}; the cheapest costs {cost:,.0f}, or {cost - cap:,.0f} more"
+    allowed, least, more = (amount(each, currency) for each in (cap, cost, cost - cap))
+    reason = f"require caps the cost at {allowed}; the cheapest costs {least}, or {more} more"
     return _error(heading.strip(), [reason], [f"raise that cap to {np.ceil(cost):,.0f}", "ease the limits"])
 
 
@@ -177,8 +183,26 @@ def _above_every_source(study: Study, case: Case) -> Iterator[_Reason]:
             )
 
 
+def _beyond_every_class(study: Study, case: Case) -> Iterator[_Reason]:
+    if not case.conditions.taps_shut:
+        return
+    choices, network = study.choices, study.network
+    unit, best = network.units.name(Quantity.PRESSURE), choices.ratings.max(axis=1)
+    excess = choices.least_peak_pressure - best * (1 + 1e-9)
+    for link in sorted(np.flatnonzero(excess > 0), key=lambda link: -excess[link]):
+        yield _Reason(
+            f"Pipe {network.link_ids[link]} has no product of a class above {best[link]:.4g} {unit}, "
+            f"but must bear {choices.least_peak_pressure[link]:.4g} {unit}",
+            PressureClass().remedy(network, 0),
+        )
+
+
 def _beyond_any_size(study: Study) -> list[str]:
     """A branch carries a known flow, so its limits, and the pressures of a tree, depend on sizes alone."""
+    if study.has_many_incidents:
+        runs = np.flatnonzero(~study.runs.is_incident)
+        margins = study.epanet().by_case(study.choices.largest()[None])[0, :, 0]
+        study = study.narrowed_to(np.union1d(runs, np.argsort(margins)[:_MOST_LINES]))
     if study.model is None or study.model.zones is not None:
         return []
     choices, skeleton, epanet = study.choices, study.model.skeleton, study.epanet()
@@ -189,16 +213,16 @@ def _beyond_any_size(study: Study) -> list[str]:
     uniform = [epanet.survey(np.minimum(option, choices.largest())) for option in range(choices.counts.max())]
     reasons = []
     for surveys in zip(*uniform, strict=True):
-        case, margins = surveys[0].case, np.array([survey.margins[:-1] for survey in surveys])
         if any(survey.balance > Balance.UNSTABLE for survey in surveys):
             continue
+        case, by_option = surveys[0].case, np.array([survey.margins[:-1] for survey in surveys])
         alone = np.zeros(len(case), dtype=bool)
         alone[case.on_links] = on_branch[case.rows.element[case.on_links]]
         # Unless an option is smoother than a wider one, the widest pipes give a tree its best pressures.
         alone |= is_tree & case.of_kind(MinPressure) & (np.ptp(choices.roughnesses, axis=1) == 0).all()
-        rows, best = np.flatnonzero(alone & (margins.max(axis=0) < 0)), margins.argmax(axis=0)
+        rows, best = np.flatnonzero(alone & (by_option.max(axis=0) < 0)), by_option.argmax(axis=0)
         reasons += [
             f"{reading(study.network, surveys[best[row]], row).text}, even with the best of the sizes"
-            for row in rows[np.argsort(margins.max(axis=0)[rows])]
+            for row in rows[np.argsort(by_option.max(axis=0)[rows])]
         ]
     return reasons

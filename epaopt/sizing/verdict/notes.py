@@ -13,7 +13,7 @@ from epaopt.network.model import EXTRA_TRIALS
 from epaopt.network.patterns import peak_demand
 from epaopt.network.units import Quantity, clock_time, short
 from epaopt.results import SizingResult
-from epaopt.sidecar.sizing import BASE_CASE, Sizing
+from epaopt.sidecar.sizing import BASE_CASE, TAPS_SHUT, Sizing
 from epaopt.sizing.study import Study
 from epaopt.sizing.verdict.confirmation import Scored
 from epaopt.sizing.verdict.side_effects import FAST, unlimited
@@ -26,7 +26,9 @@ _NO_FLOW = 1e-3, "L/s"
 
 def about_the_study(study: Study, settings: Sizing) -> Iterator[str]:
     network = study.network
-    if not (network.draws_water.any() or any(case.drawing for case in settings.load_cases)):
+    if not (
+        network.draws_water.any() or any(case.drawing or case.fire_flows for case in settings.load_cases)
+    ):
         yield "No junction has any demand, so the pipes are sized for no customers."
     elif all(np.isnan(case.required_head).all() for case in study.cases):
         held = "are only kept from turning negative" if settings.safeguards else "may fall without bound"
@@ -57,7 +59,9 @@ def about_the_peak(study: Study, settings: Sizing) -> tuple[str, bool] | None:
     )
     for case in settings.load_cases:
         moment = peak.modelled_factor if case.at is None else peak_demand(study.network, case.at).factor
-        if moment * case.demand_factor >= 0.99 * peak.factor and not (case.extra_demand or case.closed):
+        if moment * case.demand_factor >= 0.99 * peak.factor and not (
+            case.extra_demand or case.closed or case.incidents(study.network)
+        ):
             return f"{facts} Load case '{case.name}' covers that.", True
     return (
         f"{facts} The design may fail then. To size for it, add the load case {{name: peak, at: peak}}.",
@@ -67,6 +71,8 @@ def about_the_peak(study: Study, settings: Sizing) -> tuple[str, bool] | None:
 
 def about_the_design(design: Scored, result: SizingResult) -> Iterator[str]:
     yield from _cut_off(result)
+    if dry := [row.node for row in result.hydrants if row.residual_pressure is None and result.feasible]:
+        yield f"Hydrant {some(dry)} is cut off from every source in its load case, so its fire gets no water."
     if result.waived:
         nodes, links = (
             some(dict.fromkeys(filter(None, (getattr(each, kind) for each in result.waived))), 6)
@@ -86,7 +92,7 @@ def about_the_design(design: Scored, result: SizingResult) -> Iterator[str]:
 
 def _cut_off(result: SizingResult) -> Iterator[str]:
     together = defaultdict(list)
-    for each in result.cut_off:
+    for each in (each for each in result.cut_off if each.load_case != TAPS_SHUT):
         spans = (f"from {clock_time(60 * start)} to {clock_time(60 * end)}" for start, end in each.periods)
         together[some(spans, 3), each.load_case].append(each.node)
     lines = [

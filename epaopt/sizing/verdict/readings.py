@@ -6,11 +6,12 @@ from epaopt.compute.arrays import Bools, Ints
 from epaopt.limits.limit import PressureLimit
 from epaopt.limits.pumps import StateLimit
 from epaopt.limits.supply import NoVacuum
+from epaopt.network.conditions import Incident
 from epaopt.network.hydraulics import Balance
 from epaopt.network.model import Network
 from epaopt.network.units import clock_time
 from epaopt.results import CutOff, Reading
-from epaopt.sizing.cases.case import KINDS, Case
+from epaopt.sizing.cases.case import KINDS, Case, Runs
 from epaopt.sizing.hydraulics.survey import Survey
 
 _CLOSE = 0.05  # of a margin: 0.5 m of head, 0.05 m/s, 0.15 m of tank level
@@ -61,19 +62,27 @@ def binding(network: Network, surveys: list[Survey], *, at_least_one: bool) -> l
 
 def _only_no_worse(survey: Survey, row: int) -> bool:
     limit, follows_file = survey.case.limit(row), survey.worst_bound[row] != survey.case.rows.stated[row]
-    return bool(follows_file) and (not limit.safeguard or isinstance(limit, NoVacuum))
+    return bool(follows_file) and (
+        not (limit.safeguard or limit.follows_design) or isinstance(limit, NoVacuum)
+    )
 
 
 def waived(network: Network, cases: list[Case]) -> list[Reading]:
     """The limits that the file's design breaks and a new one need not meet, the worst first."""
-    found = []
-    for case in cases:
+    worst: dict[tuple[str, int], tuple[float, Case, int]] = {}
+    for case in Runs(cases):
         rows = case.rows
         for row in np.flatnonzero(~np.isnan(rows.waived_value)).tolist():
-            value, bound = rows.waived_value[row], rows.stated[row]
-            time = rows.waived_time[row] + (case.conditions.at or 0)
-            found.append(((value - bound) * rows.gain[row], _reading(network, case, row, value, bound, time)))
-    return [each for _, each in sorted(found, key=lambda pair: pair[0])]
+            margin = (rows.waived_value[row] - rows.stated[row]) * rows.gain[row]
+            place = case.conditions.name, int(rows.kind[row] << 32 | rows.element[row])
+            if place not in worst or margin < worst[place][0]:
+                worst[place] = margin, case, row
+    found = []
+    for _, case, row in sorted(worst.values(), key=lambda each: each[0]):
+        time = case.rows.waived_time[row] + (case.conditions.at or 0)
+        values = case.rows.waived_value[row], case.rows.stated[row], time
+        found.append(_reading(network, case, row, values, case.conditions.incident))
+    return found
 
 
 def cut_off(network: Network, surveys: list[Survey]) -> list[CutOff]:
@@ -90,18 +99,21 @@ def cut_off(network: Network, surveys: list[Survey]) -> list[CutOff]:
 
 def reading(network: Network, survey: Survey, row: int) -> Reading:
     values = survey.worst_reading[row], survey.worst_bound[row], survey.worst_time[row]
-    return _reading(network, survey.case, row, *values)
+    return _reading(network, survey.case, row, values, survey.incident(row))
 
 
 def goes_without_water(network: Network, case: Case, row: int, value: float) -> bool:
     return isinstance(case.limit(row), PressureLimit) and value < _ABSURD * network.units.pressure_per_head
 
 
-def _reading(network: Network, case: Case, row: int, value: float, bound: float, time: int) -> Reading:
+def _reading(
+    network: Network, case: Case, row: int, values: tuple[float, float, int], incident: Incident
+) -> Reading:
+    value, bound, time = values
     limit, element = case.limit(row), int(case.rows.element[row])
     name = (network.link_ids if limit.on_links else network.node_ids)[element]
     is_dry = goes_without_water(network, case, row, value)
-    follows_file = bound != case.rows.stated[row] and not limit.safeguard
+    follows_file = bound != case.rows.stated[row] and not (limit.safeguard or limit.follows_design)
     value, bound = (float(limit.shown(network, element, each)) for each in (value, bound))
     text = (
         f"Node {name} is cut off, or fed by pipes far too narrow to supply it"
@@ -117,13 +129,15 @@ def _reading(network: Network, case: Case, row: int, value: float, bound: float,
         time=float(time) / 60,
         value=value if has_figures else None,
         bound=bound if has_figures else None,
-        text=text + _when(network, case, time),
+        text=text + _when(network, time) + case.with_incident(incident),
+        hydrant=incident.hydrant,
+        closed=incident.pipe,
     )
 
 
 def _unbalanced(network: Network, survey: Survey) -> Reading:
     case, time = survey.case, survey.worst_time[-1]
-    text = _UNBALANCED[survey.balance] + _when(network, case, time)
+    text = _UNBALANCED[survey.balance] + _when(network, time) + survey.in_case(-1)
     return Reading(
         limit="balance",
         load_case=case.conditions.name,
@@ -131,11 +145,13 @@ def _unbalanced(network: Network, survey: Survey) -> Reading:
         value=None,
         bound=None,
         text=text,
+        hydrant=survey.incident(-1).hydrant,
+        closed=survey.incident(-1).pipe,
     )
 
 
-def _when(network: Network, case: Case, time: int) -> str:
-    return f" at {clock_time(time)}" * bool(network.duration or time) + case.in_case
+def _when(network: Network, time: int) -> str:
+    return f" at {clock_time(time)}" * bool(network.duration or time)
 
 
 def _periods(times: Ints, steps: Bools) -> list[list[float]]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from epaopt.errors import some
+from epaopt.network.units import short
 from epaopt.sidecar.sizing import Sizing
 from epaopt.sizing.hydraulics.relief import relief
 from epaopt.sizing.study import Study
@@ -24,6 +25,7 @@ def for_a_design(nearest: Scored) -> Iterator[str]:
     for survey, row in reversed(broken_rows(nearest.surveys)):
         is_dry = goes_without_water(network, survey.case, row, survey.worst_reading[row])
         worst[None if is_dry else survey.case.limit(row).name] = survey, row
+    yield from _weak_hydrants(nearest)
     if worst.pop(None, None):
         yield "look at the tanks, pumps and check valves on the way to the junctions that are cut off"
     if any(survey.case.limit(row).wider_pipes_help for survey, row in worst.values()):
@@ -32,7 +34,7 @@ def for_a_design(nearest: Scored) -> Iterator[str]:
         limit, element = survey.case.limit(row), int(survey.case.rows.element[row])
         remedy = limit.remedy(network, limit.shown(network, element, survey.worst_reading[row]))
         place = limit.place(network, element)
-        yield f"for {place[0].lower()}{place[1:]}{survey.case.in_case}, {remedy}"
+        yield f"for {place[0].lower()}{place[1:]}{survey.in_case(row)}, {remedy}"
 
 
 def for_the_file(study: Study, settings: Sizing) -> Iterator[str]:
@@ -40,6 +42,18 @@ def for_the_file(study: Study, settings: Sizing) -> Iterator[str]:
         return
     if settings.existing_violations == "fix" and not Scored.of(study, study.start).is_feasible:
         yield "to ask only that places which fail today get no worse, write `existing_violations: no_worse`"
+
+
+def _weak_hydrants(nearest: Scored) -> Iterator[str]:
+    unit = nearest.network.units.flow
+    weak = [
+        (row.available_flow, row.node)
+        for row in nearest.hydrants()
+        if not row.passes and row.available_flow and row.available_flow < row.fire_flow
+    ]
+    if weak:
+        listed = some((f"{node} ({short(flow, 3)} {unit})" for flow, node in sorted(weak)), 5)
+        yield f"lower the fire_flow to what can be drawn at hydrant {listed}, or leave it out of `hydrants`"
 
 
 def _bottlenecks(nearest: Scored) -> Iterator[str]:

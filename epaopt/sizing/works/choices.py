@@ -10,12 +10,14 @@ from epaopt.sidecar.loading import Sidecar
 from epaopt.sidecar.sizing import Sizing
 from epaopt.sizing.works.options import (
     SAME_SIZE,
+    UNRATED,
     Action,
     Option,
     existing_pipes,
     options_by_link,
     shared_options,
 )
+from epaopt.sizing.works.static_pressure import highest_pressures
 from epaopt.sizing.works.twins import with_twins
 
 Works = dict[int, Option]  # what is done with each pipe that is decided on
@@ -36,6 +38,11 @@ class Choices:
         # By decision, the option that does no work; -1 for a pipe that has to be laid.
         self.idle: Ints = np.array([self._idle_option(links) for links in self.links])
         self._tabulate()
+        self.has_classes = bool((self.ratings < UNRATED).any())
+        self.least_peak_pressure, most = highest_pressures(self.network, settings)
+        self.class_may_bind = bool(
+            ((self.ratings < most[:, None] * (1 - 1e-9)) & (self.ratings < UNRATED)).any()
+        )
 
     def __len__(self) -> int:
         return len(self.links)
@@ -52,6 +59,12 @@ class Choices:
     def pipes(self, design: Ints) -> Pipes:
         chosen = self._rows, design[self.decision_of]
         return Pipes(self.diameters[chosen], self.roughnesses[chosen])
+
+    def rating(self, design: Ints) -> Floats | None:
+        """By node, the lowest pressure class of the pipes there."""
+        if not self.has_classes:
+            return None
+        return lowest_at_nodes(self.network, self.ratings[self._rows, design[self.decision_of]])
 
     def chosen(self, design: Ints) -> Works:
         return {
@@ -116,6 +129,7 @@ class Choices:
         self.diameters = np.repeat(network.diameter[:, None], width, axis=1)
         self.roughnesses = np.repeat(network.roughness[:, None], width, axis=1)
         self.link_costs = np.zeros_like(self.diameters)
+        self.ratings = np.full_like(self.diameters, UNRATED)
         self.costs = np.zeros((len(self), width))
         for decision, links in enumerate(self.links):
             for link in links:
@@ -125,8 +139,16 @@ class Choices:
                 self.diameters[link] = [option.diameter for option in padded]
                 self.roughnesses[link] = [option.roughness for option in padded]
                 self.link_costs[link] = [option.cost for option in padded]
+                self.ratings[link] = [option.rating for option in padded]
             self.costs[decision] = self.link_costs[links].sum(axis=0)
+        self.is_option: Bools = np.arange(width) < self.counts[:, None]
         self.may_close: Bools = (self.diameters[:, 0] == 0) & (self.decision_of >= 0)
+
+
+def lowest_at_nodes(network: Network, ratings: Floats) -> Floats:
+    lowest = np.full(len(network.node_ids), UNRATED)
+    np.minimum.at(lowest, network.ends.ravel(), np.repeat(ratings, 2))
+    return lowest
 
 
 def _grouped(

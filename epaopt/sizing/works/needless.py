@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.arrays import Bools, Ints
 from epaopt.sizing.hydraulics.evaluator import with_changes
 from epaopt.sizing.works.choices import Choices
 
 
-def without_needless_works(choices: Choices, violations: Callable[[Ints], Floats], design: Ints) -> Ints:
+def without_needless_works(choices: Choices, are_feasible: Callable[[Ints], Bools], design: Ints) -> Ints:
     """`design` meets the limits. So does the result, which would not if any one more work were taken out."""
     while len(works := choices.works_in(design)):
-        spare = works[violations(with_changes(design, works, choices.idle[works])) == 0]
+        spare = works[are_feasible(with_changes(design, works, choices.idle[works]))]
         if not len(spare):
             break
         spare = spare[np.argsort(-choices.costs[spare, design[spare]], kind="stable")]
@@ -21,7 +21,7 @@ def without_needless_works(choices: Choices, violations: Callable[[Ints], Floats
         waiting = [spare[1:]]
         while waiting:
             if len(run := waiting.pop()):
-                if violations(_without(run, choices, design)[None])[0] == 0:
+                if are_feasible(_without(run, choices, design)[None])[0]:
                     design = _without(run, choices, design)
                 elif len(run) > 1:
                     waiting += np.array_split(run, 2)[::-1]

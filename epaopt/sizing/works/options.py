@@ -12,8 +12,10 @@ from epaopt.sidecar.catalog import Size
 from epaopt.sidecar.loading import Sidecar
 from epaopt.sidecar.sizing import Sizing
 from epaopt.sizing.cases.stated import stated, with_twins
+from epaopt.sizing.works.static_pressure import highest_pressures
 
 SAME_SIZE = 1e-3  # diameters this close, as a share, are one size rounded differently
+UNRATED = 1e7  # a pressure class that no pressure reaches
 
 
 class Action(StrEnum):
@@ -37,6 +39,19 @@ class Option:
     @property
     def is_work(self) -> bool:
         return self.action not in (Action.LEAVE_OUT, Action.KEEP)
+
+    @property
+    def is_new(self) -> bool:
+        return self.action in (Action.LAY, Action.REPLACE)
+
+    @property
+    def nominal(self) -> float:
+        return (self.size and self.size.nominal) or self.diameter
+
+    @property
+    def rating(self) -> float:
+        """The most pressure that it may bear."""
+        return (self.size and self.size.rating) or UNRATED
 
 
 def is_same_size(one: float, other: float) -> bool:
@@ -64,6 +79,9 @@ def options_by_link(
         own = network.diameter[settings.replace] * (1 - SAME_SIZE)
         least[settings.replace] = np.maximum(least[settings.replace], own)
 
+    catalogs, pressure = settings.catalog_by_pipe(), highest_pressures(network, settings)[0]
+    catalogs |= {twin: catalogs[pipe] for pipe, twin in twin_of.items() if pipe in catalogs}
+
     by_link = {}
     for link in sorted(buyable.union(*(pipes for pipes, _ in cleanings))):
         if network.link_on_island[link]:
@@ -84,12 +102,15 @@ def options_by_link(
             Option(
                 action, float(number(size.diameter)), size.roughness or roughness, size.cost * length, size
             )
-            for size in settings.catalog
+            for size in catalogs.get(link, settings.catalog)
             if link in buyable and size.diameter >= least[link]
         ]
         if not options:
             cause = f"no size is as large as the min_diameter of pipe {network.link_ids[link]}"
             raise sidecar.mistake(cause, "sizing", "catalog")
+        # If no product is strong enough, the strongest stay, and the search says by how much they fall short.
+        needed = min(pressure[link] * (1 - 1e-9), max(option.rating for option in options))
+        options = [option for option in options if option.rating >= needed]
         by_link[link] = sorted(options, key=lambda option: (option.diameter, option.cost))
     if not by_link:
         raise sidecar.mistake("there is no pipe to size", "sizing", "pipes")
@@ -103,9 +124,7 @@ def shared_options(members: list[list[Option]]) -> list[tuple[Option, ...]]:
     shared += _shared_cleanings(members)
     sizes = {id(option.size): option for options in members for option in options if option.size}
     for like in sizes.values():
-        bought = [
-            next((option for option in options if option.size is like.size), None) for options in members
-        ]
+        bought = [_same_product(like, options) for options in members]
         kept = [
             next((option for option in own if is_same_size(option.diameter, like.diameter)), new)
             for own, new in zip(idle, bought, strict=True)
@@ -115,6 +134,12 @@ def shared_options(members: list[list[Option]]) -> list[tuple[Option, ...]]:
     return sorted(
         distinct, key=lambda row: (sum(each.diameter for each in row), sum(each.cost for each in row))
     )
+
+
+def _same_product(like: Option, options: list[Option]) -> Option | None:
+    """Or else the cheapest of its size: a pipe may have another price list, or need a higher class."""
+    alike = [option for option in options if option.size and is_same_size(option.diameter, like.diameter)]
+    return min(alike, key=lambda option: (option.size is not like.size, option.cost), default=None)
 
 
 def _shared_cleanings(members: list[list[Option]]) -> list[tuple[Option, ...]]:

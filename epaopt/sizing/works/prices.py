@@ -4,6 +4,7 @@ import numpy as np
 
 from epaopt.network.units import Units
 from epaopt.sidecar.catalog import Size
+from epaopt.sidecar.sizing import Sizing
 from epaopt.sizing.works.choices import Choices, Works
 from epaopt.sizing.works.options import Action, Option, is_same_size
 
@@ -20,13 +21,13 @@ def are_placeholders(catalog: list[Size], units: Units) -> bool:
     return bool(unchanged >= 3 and unchanged > len(catalog) / 2)
 
 
-def as_it_stands(choices: Choices, catalog: list[Size]) -> Works | None:
+def as_it_stands(choices: Choices, settings: Sizing) -> Works | None:
     """The file's own pipes, with new ones priced from the catalogue; None if it has placeholders."""
     network, absent = choices.network, choices.is_absent
     decided = sorted(choices.options)
     if not choices.file_has_sizes or (network.is_placeholder & ~absent)[decided].any():
         return None
-    works = {}
+    works, catalogs = {}, settings.catalog_by_pipe()
     for link in decided:
         diameter, roughness = float(network.diameter[link]), float(network.roughness[link])
         if absent[link]:
@@ -34,15 +35,22 @@ def as_it_stands(choices: Choices, catalog: list[Size]) -> Works | None:
         elif link in choices.existing:
             works[link] = Option(Action.KEEP, diameter, roughness, 0.0)
         else:
-            size = _product(catalog, diameter, roughness)
+            catalog = catalogs.get(link, settings.catalog)
+            size = _product(catalog, diameter, roughness, choices.options[link])
             price = size.cost if size else _between_sizes(catalog, diameter)
             works[link] = Option(Action.LAY, diameter, roughness, price * float(network.length[link]), size)
     return works
 
 
-def _product(catalog: list[Size], diameter: float, roughness: float) -> Size | None:
+def _product(catalog: list[Size], diameter: float, roughness: float, options: list[Option]) -> Size | None:
+    """A file does not say which class its pipe has, so it is given the benefit of the doubt."""
     alike = [size for size in catalog if is_same_size(size.diameter, diameter)]
-    return min(alike, key=lambda size: (size.roughness not in (None, roughness), size.cost), default=None)
+    fit = {id(option.size) for option in options}
+    return min(
+        alike,
+        key=lambda size: (size.roughness not in (None, roughness), id(size) not in fit, size.cost),
+        default=None,
+    )
 
 
 def _between_sizes(catalog: list[Size], diameter: float) -> float:

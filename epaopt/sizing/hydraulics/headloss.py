@@ -30,6 +30,7 @@ def coefficients(network: Network, diameter: Floats, roughness: Floats) -> Float
     is_open = diameter > 0
     feet = np.where(is_open, diameter * units.metres_per_diameter / FOOT, 1.0)
     length = network.length[:, None] * units.metres_per_length / FOOT
+    roughness = np.where(network.is_pipe[:, None], roughness, 1.0)
     area = np.pi * feet**2 / 4
     friction = {
         Formula.HAZEN_WILLIAMS: lambda: 4.727 * length / roughness**1.852 / feet**4.871,

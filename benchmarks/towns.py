@@ -1,0 +1,126 @@
+"""Sizing by sensitivities: every fire and burst, pumped towns, and how time and memory grow."""
+
+import time
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+import yaml
+
+from benchmarks.bench import Bench, Finished, heading, on_each_core, row
+from benchmarks.cases import epyt
+from benchmarks.pymoo_baseline import run_pymoo
+from epaopt.compute.deadline import Deadline
+from epaopt.network.codes import Node
+from epaopt.network.conditions import Conditions
+from epaopt.network.loading import read_network
+from epaopt.sizing.gradient.continuum import Continuum
+from epaopt.sizing.gradient.relaxation import Relaxation
+from epaopt.sizing.gradient.toolbox import Toolbox
+from epaopt.sizing.hydraulics.simulation import Simulation
+from epaopt.sizing.study import Study
+
+SEEDS = (1, 2, 3)
+# Time limits.
+CODE = {"modena.fire": 60, "modena.burst": 60, "ky7.fire": 120, "pescara.code": 30, "balerma.code": 60}
+CODE |= {"rural": 2, "estate": 5}
+TOWNS = {"ky12": 10, "ky4-day": 20, "l-town": 60, "exeter": 30, "city": 60, "net3.energy": 30}
+OTHERS, OTHERS_LIMIT = ("ky2", "ky3", "ky5", "ky8", "BWSN_Network_1"), 15
+# The prices are made up.
+_US_PRICES = {2: 18, 3: 24, 4: 30, 6: 42, 8: 58, 10: 74, 12: 95, 16: 143, 20: 197, 24: 252, 36: 450, 48: 700}
+
+
+def _cost(run: Finished) -> float:
+    sizing = run.result["sizing"]
+    return float(sizing.get("whole_life_cost") or sizing["cost"])
+
+
+def _three_seeds(bench: Bench, case: str, limit: int) -> tuple[list[object], list[Finished]]:
+    runs = [bench.optimize(case, "--time-limit", limit, "--seed", seed) for seed in SEEDS]
+    costs = sorted(map(_cost, runs))
+    return [*costs, max(run.seconds for run in runs), max(run.megabytes for run in runs)], runs
+
+
+def fires_and_bursts(bench: Bench) -> None:
+    heading("Case", "Runs", "Limit (s)", "Best", "Median", "Worst", "Whole command (s)", "Peak memory (MB)")
+    for case, limit in CODE.items():
+        if bench.wants(case):
+            figures, (run, *_) = _three_seeds(bench, case, limit)
+            row(
+                case, sum(len(run.result["sizing"][key]) for key in ("hydrants", "closures")), limit, *figures
+            )
+
+
+def more_hydrants(bench: Bench) -> None:
+    """The same count of designs, so that only the hydrants differ."""
+    heading("Hydrants", "Whole command (s)", "Ratio", "Peak memory (MB)", "Ratio")
+    network, first = read_network(bench.network("balerma")), None
+    junctions = np.random.default_rng(1).permutation(np.array(network.node_ids)[network.has_demand]).tolist()
+    for count in (44, 440):
+        fire = {"name": "fire", "hydrants": junctions[:count], "fire_flow": "32 L/s", "min_pressure": 14}
+        run = bench.optimize("balerma", load_cases=[fire], max_evaluations=200)
+        first = first or run
+        seconds, memory = run.seconds / first.seconds, run.megabytes / first.megabytes
+        row(count, run.seconds, f"{seconds:.1f}", run.megabytes, f"{memory:.2f}")
+
+
+def pumped(bench: Bench) -> None:
+    heading(
+        "Case", "Limit (s)", "Best", "Median", "Worst", "Whole command (s)", "Peak memory (MB)",
+        "In a quarter of the time", "pymoo GA",
+    )  # fmt: skip
+    for case, limit in TOWNS.items():
+        if bench.wants(case):
+            figures = _three_seeds(bench, case, limit)[0]
+            sooner = _cost(bench.optimize(case, "--time-limit", limit / 4, "--seed", 1))
+            theirs = np.vstack(on_each_core(run_pymoo, [(bench, case, limit, seed) for seed in (1, 2)]))
+            row(case, limit, *figures, sooner, float(theirs.min()) if len(theirs) else "none feasible")
+
+
+def others(bench: Bench) -> None:
+    heading("Network", "Pipes", "The file's design", "Cost", "The earlier version", "Ratio")
+    for name in filter(bench.wants, OTHERS):
+        flags = "optimize", _for_a_day(name, bench.scratch), "--time-limit", OTHERS_LIMIT, "--seed", 1
+        ours = bench.command(*flags).result["sizing"]
+        theirs = bench.earlier and _cost(bench.command(*flags, cwd=bench.earlier))
+        compared = (theirs, f"{ours['cost'] / theirs:.3f}") if theirs else ("not run", "")
+        row(name, len(ours["pipes"]), ours["file_cost"], ours["cost"], *compared)
+
+
+def _for_a_day(name: str, folder: Path) -> Path:
+    """With a sidecar that asks 35 psi of each junction with demand, or what the file's design gives it."""
+    path, text = folder / f"{name}.inp", epyt(name).read_text(encoding="latin-1")
+    path.write_text(text.replace("[END]", "[TIMES]\nDuration 24:00\n[END]"), encoding="latin-1")
+    network = read_network(path)
+    nodes = np.flatnonzero(network.has_demand)
+    pressure = Simulation(network, Conditions("day")).record([(Node.PRESSURE, nodes)])[1][0]
+    least = np.minimum(np.floor(np.fmin.reduce(pressure)) - 1, 35)
+    rows = (f"{network.node_ids[node]},{value}" for node, value in zip(nodes, least, strict=True))
+    path.with_suffix(".csv").write_text("\n".join(["node,min_pressure", *rows]), encoding="utf-8")
+    catalog = [{"diameter": size, "cost": cost} for size, cost in _US_PRICES.items()]
+    keys = {"sizing": {"catalog": catalog, "node_limits": f"{name}.csv"}}
+    path.with_suffix(".yaml").write_text(yaml.safe_dump(keys), encoding="utf-8")
+    return path
+
+
+def step_time(bench: Bench) -> None:
+    """On one core: a relaxed step, with its own run of EPANET, against that run alone."""
+    heading("Case", "Pipes", "Hydraulic steps", "One run (ms)", "One step (ms)", "Ratio")
+    for case in filter(bench.wants, ("ky12", "ky4-day", "l-town", "city")):
+        network, sidecar = bench.load(case)
+        assert sidecar.sizing
+        study = Study(network, sidecar, sidecar.sizing)
+        assert study.start is not None
+        toolbox, epanet, choices = Toolbox(study), study.epanet(), study.choices
+        sizes = Continuum(choices, toolbox.ladders(choices.is_option))
+        relaxation = Relaxation(sizes, toolbox.tangent(Deadline()), toolbox.capacity_of(study.start))
+        runs, steps = [], []
+        for _ in range(20):
+            began = time.perf_counter()
+            epanet.violations(study.start[None])
+            runs.append(time.perf_counter() - began)
+            relaxation.advance(np.ones(len(choices)), pace=1)
+            steps.append(time.perf_counter() - began - runs[-1])
+        times = len(relaxation.now.point.bundles[0].run.times)
+        run, step = 1000 * median(runs), 1000 * median(steps)
+        row(case, len(choices), times, run, step, f"{step / run:.1f}")

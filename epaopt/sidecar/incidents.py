@@ -1,0 +1,99 @@
+"""The keys that make a load case many runs: a fire at each hydrant, or each pipe closed in turn."""
+
+from dataclasses import replace
+from itertools import product
+from typing import Annotated, Self
+
+from pydantic import Field, PlainValidator, TypeAdapter, ValidationInfo, model_validator
+
+from epaopt.errors import some
+from epaopt.network.conditions import Conditions, Incident
+from epaopt.network.model import Network
+from epaopt.network.patterns import peak_demand
+from epaopt.network.units import Quantity
+from epaopt.sidecar.context import Section, context_of
+from epaopt.sidecar.headings import TEXT
+from epaopt.sidecar.quantities import Flow
+from epaopt.sidecar.selectors import Junction, Junctions, Pipes
+from epaopt.sidecar.situation import Situation
+from epaopt.sidecar.tables import is_table, read_table
+
+MAX_RUNS = 20_000
+_FireFlow = Annotated[Flow, Field(gt=0)]
+
+
+class _FireRow(Section):
+    node: Junction
+    fire_flow: _FireFlow
+
+
+def _fire_flow(value: object, info: ValidationInfo) -> float | dict[int, float]:
+    context = context_of(info)
+    if isinstance(value, dict):
+        return TypeAdapter(dict[Junction, _FireFlow]).validate_python(value, context=context)
+    if not (isinstance(value, str) and is_table(value)):
+        return TypeAdapter(_FireFlow).validate_python(value, context=context)
+    flows: dict[int, float] = {}
+    for row in read_table(value, {"node": TEXT, "fire_flow": Quantity.FLOW}, _FireRow, context):
+        if flows.setdefault(row.node, row.fire_flow) != row.fire_flow:
+            raise ValueError(f"{value} has two fire flows for node {context.network.node_ids[row.node]}")
+    return flows
+
+
+FireFlow = Annotated[
+    float | dict[int, float],
+    PlainValidator(_fire_flow, json_schema_input_type=float | str | dict[str, float | str]),
+]
+
+
+class Incidents(Situation):
+    hydrants: Junctions | None = None
+    """A run for each of these junctions, with its fire flow added. By default, those that fire_flow lists."""
+    fire_flow: FireFlow | None = None
+    """One flow for every hydrant, {ID: flow}, or a table of node and fire_flow. No factor scales it."""
+    each_closed: Pipes | None = None
+    """A run for each of these pipes, with it out of service."""
+
+    @model_validator(mode="after")
+    def _has_runs(self, info: ValidationInfo) -> Self:
+        flow, hydrants = self.fire_flow, self.hydrants
+        if hydrants is not None and flow is None:
+            raise ValueError("hydrants needs `fire_flow:` beside it, to say how much each one draws")
+        if hydrants is None and isinstance(flow, float):
+            raise ValueError("fire_flow needs `hydrants:` beside it, to say where it is drawn")
+        if isinstance(flow, dict) and (lacking := [node for node in hydrants or () if node not in flow]):
+            names = some(context_of(info).network.node_ids[node] for node in lacking)
+            raise ValueError(f"fire_flow gives no flow for hydrant {names}")
+        if flow is not None and not self.fire_flows:
+            raise ValueError(f"hydrants selects no junction, so load case '{self.name}' would test no fire")
+        if self.each_closed == []:
+            raise ValueError(f"each_closed selects no pipe, so load case '{self.name}' would test no closure")
+        return self
+
+    @property
+    def fire_flows(self) -> dict[int, float]:
+        """By hydrant."""
+        flow = self.fire_flow
+        if isinstance(flow, dict):
+            return flow if self.hydrants is None else {node: flow[node] for node in self.hydrants}
+        return {} if flow is None else dict.fromkeys(self.hydrants or (), flow)
+
+    @property
+    def runs(self) -> int:
+        return (len(self.fire_flows) or 1) * (len(self.each_closed or ()) or 1)
+
+    def incidents(self, network: Network) -> list[Incident]:
+        """With both keys, each fire while each pipe is closed. With neither, none."""
+        fires = [Incident(network.node_ids[node], flow) for node, flow in self.fire_flows.items()]
+        if not self.each_closed:
+            return fires
+        pipes = [network.link_ids[pipe] for pipe in self.each_closed]
+        return [fire._replace(pipe=pipe) for fire, pipe in product(fires or [Incident()], pipes)]
+
+    def conditions(self, network: Network) -> Conditions:
+        conditions = super().conditions(network)
+        if self.fire_flows and self.at is None and network.duration:
+            conditions = replace(conditions, at=peak_demand(network).time)
+        return replace(
+            conditions, each_closed=tuple(network.link_ids[pipe] for pipe in self.each_closed or ())
+        )

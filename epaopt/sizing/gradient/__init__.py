@@ -1,0 +1,1 @@
+"""The default search for pumped networks and for many fires or closures, which follows sensitivities."""

@@ -1,0 +1,89 @@
+"""A mesh of conductances, factored once and then solved for many inflows.
+
+The order of elimination is that of `hydraulics.elimination`, so no step subtracts.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.compiling import kernel, lean
+from epaopt.sizing.hydraulics.elimination import Plan
+
+WIDTH = 8  # inflows that are solved for at once
+
+
+class Factors(NamedTuple):
+    share: Floats  # by slot: of what flows into a node, the part that goes on to this neighbour
+    resistance: Floats  # by node, to all that are eliminated after it
+
+
+@kernel
+def factor(plan: Plan, conductance: Floats, to_ground: Floats) -> Factors:
+    """`conductance` is by link, and `to_ground` by node."""
+    share, ground, resistance = np.zeros(len(plan.neighbour)), to_ground.copy(), np.empty(len(to_ground))
+    for link in range(len(conductance)):
+        if plan.chain_slot[link] >= 0:
+            share[plan.chain_slot[link]] += conductance[link]
+    pair = 0
+    for step in range(len(plan.order)):
+        node, first, last = plan.order[step], plan.first_slot[step], plan.first_slot[step + 1]
+        total = ground[node]
+        for slot in range(first, last):
+            total += share[slot]
+        resistance[node] = 1 / total
+        for slot in range(first, last):
+            part = share[slot] * resistance[node]
+            ground[plan.neighbour[slot]] += part * ground[node]
+            for other in range(slot + np.uint32(1), last):
+                share[plan.meshed[pair]] += part * share[other]
+                pair += 1
+            share[slot] = part
+    return Factors(share, resistance)
+
+
+@lean
+def substitute(plan: Plan, factors: Factors, heads: Floats) -> None:
+    """`heads` has a row of WIDTH inflows for each node on entry, and of heads on return."""
+    for step in range(len(plan.order)):
+        node = plan.order[step]
+        for slot in range(plan.first_slot[step], plan.first_slot[step + 1]):
+            neighbour, share = plan.neighbour[slot], factors.share[slot]
+            for k in range(WIDTH):
+                heads[neighbour, k] += share * heads[node, k]
+    for step in range(len(plan.order) - 1, -1, -1):
+        node = plan.order[step]
+        for k in range(WIDTH):
+            heads[node, k] *= factors.resistance[node]
+        for slot in range(plan.first_slot[step], plan.first_slot[step + 1]):
+            neighbour, share = plan.neighbour[slot], factors.share[slot]
+            for k in range(WIDTH):
+                heads[node, k] += share * heads[neighbour, k]
+
+
+@kernel
+def resistances_across(plan: Plan, factors: Factors, ends: Ints) -> Floats:
+    """By link, the resistance of the whole mesh between its ends.
+
+    Takahashi's recurrence gives the inverse of the matrix wherever the factors have an entry.
+    """
+    own, mutual = np.empty(len(plan.order)), np.zeros(len(plan.neighbour))
+    end_of_pairs = len(plan.meshed)
+    for step in range(len(plan.order) - 1, -1, -1):
+        node, first, last = plan.order[step], int(plan.first_slot[step]), int(plan.first_slot[step + 1])
+        pair = end_of_pairs = end_of_pairs - (last - first) * (last - first - 1) // 2
+        own[node] = factors.resistance[node]
+        for slot in range(first, last):
+            mutual[slot] += factors.share[slot] * own[plan.neighbour[slot]]
+            for other in range(slot + 1, last):
+                between = mutual[plan.meshed[pair]]
+                mutual[slot] += factors.share[other] * between
+                mutual[other] += factors.share[slot] * between
+                pair += 1
+            own[node] += factors.share[slot] * mutual[slot]
+    across = np.zeros(len(ends))
+    for link in range(len(ends)):
+        if plan.chain_slot[link] >= 0:
+            across[link] = own[ends[link, 0]] + own[ends[link, 1]] - 2 * mutual[plan.chain_slot[link]]
+    return across
