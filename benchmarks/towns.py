@@ -22,12 +22,13 @@ from epaopt.sizing.study import Study
 
 SEEDS = (1, 2, 3)
 # Time limits.
-CODE = {"modena.fire": 60, "modena.burst": 60, "ky7.fire": 120, "pescara.code": 30, "balerma.code": 60}
+CODE = {"modena.fire": 60, "modena.burst": 60, "ky7.fire": 120, "pescara.code": 30, "balerma.code": 30}
 CODE |= {"rural": 2, "estate": 5}
 TOWNS = {"ky12": 10, "ky4-day": 20, "l-town": 60, "exeter": 30, "city": 60, "net3.energy": 30}
 OTHERS, OTHERS_LIMIT = ("ky2", "ky3", "ky5", "ky8", "BWSN_Network_1"), 15
 # The prices are made up.
-_US_PRICES = {2: 18, 3: 24, 4: 30, 6: 42, 8: 58, 10: 74, 12: 95, 16: 143, 20: 197, 24: 252, 36: 450, 48: 700}
+_US_PRICES = {2: 18, 3: 24, 4: 30, 6: 42, 8: 58, 10: 74, 12: 95, 14: 118, 16: 143, 18: 169}
+_US_PRICES |= {20: 197, 24: 252, 30: 346, 36: 450, 42: 570, 48: 700}
 
 
 def _cost(run: Finished) -> float:
@@ -88,14 +89,16 @@ def others(bench: Bench) -> None:
 
 
 def _for_a_day(name: str, folder: Path) -> Path:
-    """With a sidecar that asks 35 psi of each junction with demand, or what the file's design gives it."""
+    """Its sidecar asks 35 psi where there is demand and 0 elsewhere, or what the file's design gives."""
     path, text = folder / f"{name}.inp", epyt(name).read_text(encoding="latin-1")
     path.write_text(text.replace("[END]", "[TIMES]\nDuration 24:00\n[END]"), encoding="latin-1")
     network = read_network(path)
-    nodes = np.flatnonzero(network.has_demand)
+    nodes = np.flatnonzero(network.is_junction)
     pressure = Simulation(network, Conditions("day")).record([(Node.PRESSURE, nodes)])[1][0]
-    least = np.minimum(np.floor(np.fmin.reduce(pressure)) - 1, 35)
-    rows = (f"{network.node_ids[node]},{value}" for node, value in zip(nodes, least, strict=True))
+    least = np.minimum(np.floor(np.fmin.reduce(pressure)) - 1, 35 * network.has_demand[nodes])
+    rows = (
+        f"{network.node_ids[node]},{value}" for node, value in zip(nodes, least, strict=True) if value > -1e6
+    )
     path.with_suffix(".csv").write_text("\n".join(["node,min_pressure", *rows]), encoding="utf-8")
     catalog = [{"diameter": size, "cost": cost} for size, cost in _US_PRICES.items()]
     keys = {"sizing": {"catalog": catalog, "node_limits": f"{name}.csv"}}

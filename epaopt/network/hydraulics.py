@@ -93,8 +93,13 @@ class Recorder:
         """The number of readings at each step."""
         return len(self._probes.code)
 
-    def run(self) -> Series:
+    def run(self, most_steps: float = np.inf) -> Series:
+        """A run that takes over `most_steps` or so is cut short, and counts as unbalanced."""
         while not (steps := _record(self._calls, self._probes, self._cuts, self._converged, *self._buffers)):
+            (times, balance, trials), readings = self._buffers
+            if len(times) >= most_steps:
+                balance[-1] = Balance.UNBALANCED
+                return Series(times, readings, balance, trials)
             self._allocate(len(self._buffers[1]) + 1)
         (times, balance, trials), readings = self._buffers
         return Series(times[:steps], readings[:steps], balance[:steps], trials[:steps])

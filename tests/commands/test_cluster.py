@@ -2,12 +2,14 @@ import numpy as np
 import psutil
 import pytest
 from distributed import LocalCluster
-from helpers import CATALOG, generated, saved, sensor_study
+from helpers import CATALOG, PUMPED, generated, saved, sensor_study
 
 import epaopt
 from epaopt import bundled
 from epaopt.compute.cluster import Cluster
 from epaopt.sensors.contamination.model import Contamination
+from epaopt.sizing.auto import every_design
+from epaopt.sizing.gradient.attempt import attempt
 from epaopt.task.job import Job
 
 BWSN1 = (bundled.epyt_folder() / "networks/asce-tf-wdst/BWSN_Network_1.inp").read_bytes()
@@ -35,6 +37,21 @@ def test_searches_give_the_local_result(cluster, tmp_path):
         local.sizing.evaluations,
     )
     assert remote.sensors.front == local.sensors.front
+
+
+def test_a_pumped_search_gives_the_local_result(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(every_design, "MOST_SECONDS", 0)
+    sent, send = [], Cluster.send
+    monkeypatch.setattr(
+        Cluster, "send", lambda self, work, *given: sent.append(work) or send(self, work, *given)
+    )
+    settings = {"sizing": {"catalog": CATALOG, "min_pressure": 20}}
+    local, remote = (
+        epaopt.optimize(saved(tmp_path, PUMPED), settings, scheduler=address).sizing
+        for address in (None, cluster.scheduler_address)
+    )
+    assert (remote.diameters, remote.evaluations) == (local.diameters, local.evaluations)
+    assert attempt in sent
 
 
 def test_impacts_equal_the_local_ones_though_a_worker_is_killed(cluster):

@@ -102,6 +102,7 @@ def test_a_terminal_gets_a_live_display(two_loop):
     ) as process:
         shown = b""
         while b"Wrote" not in shown:
+            assert b"Traceback" not in shown
             shown += os.read(ours, 4096)
     assert process.returncode == 0
     assert b"\x1b[" in shown

@@ -4,14 +4,17 @@ import re
 
 import numpy as np
 import pytest
-from helpers import PUMPED, generated, inp, study_of
+from helpers import PUMPED, generated, inp, network_of, study_of
 
 from epaopt.compute.deadline import Deadline
-from epaopt.network.hydraulics import Pipes
+from epaopt.network.codes import Node
+from epaopt.network.conditions import Conditions
+from epaopt.network.hydraulics import Balance, Pipes
 from epaopt.sizing.gradient.moves import Moves
 from epaopt.sizing.gradient.quadratic import Box, best_step
 from epaopt.sizing.gradient.toolbox import Toolbox
 from epaopt.sizing.hydraulics import elimination, headloss
+from epaopt.sizing.hydraulics.simulation import Simulation
 from epaopt.sizing.sensitivity.diversion import Changes
 from epaopt.sizing.sensitivity.factors import WIDTH, factor, resistances_across, substitute
 
@@ -186,3 +189,12 @@ def test_the_quadratic_program_against_scipy(seed):
         tol=1e-12,
     )
     assert ours == pytest.approx(theirs.x, abs=2e-3)
+
+
+def test_a_run_of_far_too_many_steps_is_cut_short():
+    rocking = FINE.replace(
+        "[TIMES]", "[CONTROLS]\nLink U Closed If Node T Above 3.01\nLink U Open If Node T Below 3\n[TIMES]"
+    )
+    recorder = Simulation(network_of(rocking), Conditions("base")).recorder([(Node.HEAD, np.arange(2))])
+    assert recorder.run(most_steps=100).worst is Balance.UNBALANCED
+    assert len(recorder.run().times) > 400 and recorder.run().worst is Balance.BALANCED

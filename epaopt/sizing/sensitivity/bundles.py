@@ -16,6 +16,7 @@ from epaopt.sizing.sensitivity.linear_run import Lineariser, LinearRun, Occasion
 from epaopt.sizing.sensitivity.tight_rows import DRY, TightRows
 
 _AT_ONCE = 1_000_000  # readings, in a sweep
+_ANY_STEPS = 500
 
 
 class Solved(NamedTuple):
@@ -51,7 +52,8 @@ class Bundle:
     def _record(self, recorder: Recorder, which: Ints) -> tuple[Series, Floats, Ints | None]:
         """Also the margins, and by step the pipe that an incident closes."""
         self._deadline.check()
-        series = recorder.run()
+        # Tanks that rock against each other can make a run of a day take thousands of steps.
+        series = recorder.run(most_steps=max(_ANY_STEPS, self._run.case.trials))
         return series, self._run.margins_by_step(series), None
 
     @cached_property
