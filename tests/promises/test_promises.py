@@ -51,7 +51,8 @@ def test_every_point_of_a_saved_front_of_designs_can_be_written(release):
         assert network_of(written(Path("sizing.inp")).read_bytes()).diameter.tolist() == [
             *point["diameters"].values()
         ]
-    assert len(front) > 3 and stored("sizing")["sizing"]["front"] == front
+    rewritten = stored("sizing")["sizing"]["front"]  # a later version may add keys
+    assert len(front) > 3 and [{key: point[key] for key in front[0]} for point in rewritten] == front
 
 
 def test_a_point_of_a_saved_front_of_layouts_can_be_written(release):
