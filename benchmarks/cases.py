@@ -138,16 +138,18 @@ _WST = {
     },
 }
 
-_FIRES_AND_BURSTS = {
-    "load_cases": [
-        {"name": name, **keys, "min_pressure": 14, "max_velocity": None, "max_pressure": None}
-        | {"overrides": [{"nodes": "no_demand", "min_pressure": None}]}
-        for name, keys in (
-            ("fire", {"hydrants": "with_demand", "fire_flow": "32 L/s"}),
-            ("burst", {"each_closed": "all", "demand_factor": 0.7}),
-        )
-    ]
-}
+
+def _fires_and_bursts(in_a_burst: float) -> Keys:
+    lifted = {
+        "max_velocity": None,
+        "max_pressure": None,
+        "overrides": [{"nodes": "no_demand", "min_pressure": None}],
+    }
+    fire = {"name": "fire", "hydrants": "with_demand", "fire_flow": "32 L/s", "min_pressure": 14}
+    burst = {"name": "burst", "each_closed": "all", "demand_factor": 0.5, "min_pressure": in_a_burst}
+    return {"load_cases": [fire | lifted, burst | lifted]}
+
+
 _AS_WRITTEN = "modena.fire modena.burst ky7.fire rural ky12 ky4-day l-town exeter city"
 
 CASES = {
@@ -155,8 +157,8 @@ CASES = {
     "estate": Case(
         _EXAMPLES / "estate.inp", "sizing", _example("estate") | {"catalog": str(_EXAMPLES / "estate.csv")}
     ),
-    "pescara.code": Case("pescara.inp", "sizing", _PESCARA | _FIRES_AND_BURSTS, _PESCARA_TABLES),
-    "balerma.code": Case(epyt("Balerma"), "sizing", _BALERMA | _FIRES_AND_BURSTS),
+    "pescara.code": Case("pescara.inp", "sizing", _PESCARA | _fires_and_bursts(14), _PESCARA_TABLES),
+    "balerma.code": Case(epyt("Balerma"), "sizing", _BALERMA | _fires_and_bursts(10)),
     "net3.energy": Case(
         epyt("Net3"), "sizing", _NET3 | {"energy": {"price": 0.15, "years": 20, "discount_rate": 0.04}}
     ),

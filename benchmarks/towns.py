@@ -83,8 +83,13 @@ def others(bench: Bench) -> None:
     for name in filter(bench.wants, OTHERS):
         flags = "optimize", _for_a_day(name, bench.scratch), "--time-limit", OTHERS_LIMIT, "--seed", 1
         ours = bench.command(*flags).result["sizing"]
-        theirs = bench.earlier and _cost(bench.command(*flags, cwd=bench.earlier))
-        compared = (theirs, f"{ours['cost'] / theirs:.3f}") if theirs else ("not run", "")
+        earlier = bench.command(*flags, cwd=bench.earlier) if bench.earlier else None
+        theirs = _cost(earlier) if earlier and earlier.result else 0.0
+        compared = (
+            (theirs, f"{ours['cost'] / theirs:.3f}")
+            if theirs
+            else ("none found" if earlier else "not run", "")
+        )
         row(name, len(ours["pipes"]), ours["file_cost"], ours["cost"], *compared)
 
 

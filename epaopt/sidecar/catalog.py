@@ -16,7 +16,7 @@ from pydantic import (
 from epaopt.network.codes import Formula
 from epaopt.network.units import Quantity, split_quantity
 from epaopt.sidecar.context import Section, context_of
-from epaopt.sidecar.price_list import PriceList
+from epaopt.sidecar.price_list import PriceList, is_near
 from epaopt.sidecar.quantities import Diameter, Positive, UnitCost, measured, roughness_factor
 from epaopt.sidecar.selectors import Pipes
 
@@ -106,7 +106,7 @@ class Size(Section):
         size = validate(data)
         if isinstance(data, dict):
             size._unit_stated = bool(split_quantity(str(data["diameter"]))[1])
-        if size.nominal and not 0.5 < size.diameter / size.nominal < 1.5:
+        if size.nominal and not is_near(size.diameter, size.nominal):
             raise ValueError(
                 "the inner diameter is far from the nominal size; are both in the unit that is stated?"
             )

@@ -64,9 +64,9 @@ def is_by_the_piece(per: str) -> bool:
 def length_priced(per: str, units: Units) -> float:
     """What `m`, `100 m` or `6 m stick` is in the network's unit of length."""
     if is_by_the_piece(per):
+        piece = per.strip().replace("each", "piece")
         raise ValueError(
-            f"this price is by the {per.strip()}; say how long that is, as 'per 6 m', "
-            "or add a column 'Length (m)'"
+            f"this price is by the {piece}; say how long that is, as 'per 6 m', or under 'Length'"
         )
     match = _LENGTH.fullmatch(_PIECE.sub("", _RUNNING.sub("", per)).strip(" ()."))
     if not match or re.fullmatch(r"\d+[.,]\d{3}", match[1] or ""):

@@ -1,5 +1,6 @@
 """A supplier's price list: more columns than we need, currency signs, and prices by the stick or the coil."""
 
+import math
 import re
 from pathlib import Path
 
@@ -7,7 +8,7 @@ from epaopt.errors import some, suggestion
 from epaopt.network.codes import Formula
 from epaopt.network.units import Quantity, split_quantity
 from epaopt.sidecar.context import Context, Reported
-from epaopt.sidecar.headings import COST, ROUGHNESS, TEXT, Columns, Heading
+from epaopt.sidecar.headings import COST, ROUGHNESS, TEXT, Columns, Heading, as_words
 from epaopt.sidecar.money import check_unscaled, is_by_the_piece, length_priced, without_currency
 from epaopt.sidecar.tables import Table, with_unit
 
@@ -34,6 +35,9 @@ _FORMULAS = dict.fromkeys(("ks", "k"), Formula.DARCY_WEISBACH) | {"manning_n": F
 _NO_PRICE = re.compile(
     r"p\.?o\.?[ar]\.?|(price )?on (request|application)|n/?a|tb[acd]|call|[-\u2013\u2014]", re.I
 )
+_A_LENGTH = r"(?:[\d.,]+ ?)?(?:m|ft|km|lm|lf|mtrs?|met(?:re|er)s?|foot|feet)"
+_NOTE = re.compile(rf"\b(?:price|rate|cost)s?\b.*?\b(per (?:{_A_LENGTH}|stick|length|coil|piece))\b", re.I)
+_OF_DIAMETERS = ("mm", "cm", "in", "inch", "inches")
 _MISSPELLABLE = ("diameter", "cost", "roughness")
 
 
@@ -41,6 +45,7 @@ class PriceList(Table):
     def __init__(self, path: Path, context: Context) -> None:
         super().__init__(path, _COLUMNS, context)
         self._unpriced: list[int] = []
+        self._odd_sizes: list[int] = []
         self._length_unit = context.network.units.name(Quantity.LENGTH)
 
     def is_header(self, keys: set[str]) -> bool:
@@ -63,25 +68,24 @@ class PriceList(Table):
                 line, "no column gives the inner diameter, which sets the flow; add one, headed ID (mm)"
             )
             raise Reported
-        if len(by_key["diameter"]) > 1:  # beside a diameter, a bare ID may only number the rows
-            by_key["diameter"] = [each for each in by_key["diameter"] if each[1][2:] != ("id", "")] or by_key[
-                "diameter"
-            ]
         if "PN" in by_key:
             by_key.pop("pressure_class", None)
         for key, rivals in by_key.items():
-            if key == "cost":  # of a price by the metre and one by the stick, the first is the surer
-                rivals = [each for each in rivals if not is_by_the_piece(_per(each[1].rest))] or rivals
-            rivals.sort(key=lambda each: (each[1].rank, bool(each[1].rest) and _COLUMNS[key] == TEXT))
-            if len(rivals) > 1 and (
-                key == "cost" or (rivals[0][1].name == rivals[1][1].name and key != "name")
-            ):
-                names = " and ".join(repr(heading.text) for _, heading in rivals)
-                self.report(line, f"there are two {key} columns, {names}; keep only the one to design with")
-            self.used[rivals[0][0]] = rivals[0][1]
-        for heading in self.used.values():
-            if heading.key == "cost":
+            position, heading = self._best_of(line, rivals)
+            if key == "cost":
                 self.context.note_currency(without_currency(heading.text)[1], self.path)
+                if not _per(heading.rest) and (note := _NOTE.search("\n".join(self.notes))):
+                    heading = heading._replace(rest=as_words(note[1]))
+            self.used[position] = heading
+
+    def _best_of(self, line: int, rivals: list[tuple[int, Heading]]) -> tuple[int, Heading]:
+        """Of the columns for one key. Two that are as good as each other are a mistake."""
+        rivals = [each for each in rivals if not _is_doubtful(each[1])] or rivals
+        (position, best), *others = sorted(rivals, key=lambda each: (each[1].rank, bool(each[1].rest)))
+        if others and best.key != "name" and (best.key == "cost" or best.name == others[0][1].name):
+            names = " and ".join(repr(heading.text) for _, heading in rivals)
+            self.report(line, f"there are two {best.key} columns, {names}; keep only the one to design with")
+        return position, best
 
     def _as_meant(self, heading: Heading) -> Heading:
         """What a heading's first words suggest, its last may take back."""
@@ -130,37 +134,51 @@ class PriceList(Table):
             return None
         keys = {key: with_unit(cell, self.units[key]) for key, cell in cells.items() if key != "cost"}
         per, length = keys.pop("per", ""), keys.pop("length", "")
+        in_name = re.search(
+            r"(?<![\w.,])x?(\d[\d.,]* ?(?:m|ft))\b", keys.get("name", "")
+        )  # as in '100 m coil'
+        length = length or (in_name[1] if in_name else "")
+        if per.lower() in _OF_DIAMETERS:
+            raise ValueError(f"'{per}' is no unit for a price; put the diameters' unit in their heading")
         if "cost" in cells:
             keys["cost"] = self._priced(cells["cost"], _per(f"/{per}".replace("/per ", "/")), length)
-        if not re.fullmatch(r"[\d.]+ ?(mm|in\w*|\"|m|cm)?", keys.get("nominal", "0")):
-            del keys["nominal"]  # such as 1 1/2", which is still in the product's name
+        if "nominal" in keys and not self._is_nominal(keys["nominal"], keys.get("diameter", "")):
+            self._odd_sizes.append(line)
+            del keys["nominal"]
         return keys
 
+    def _is_nominal(self, size: str, bore: str) -> bool:
+        """Not if it is such as 1 1/2", or in another unit than it seems to be."""
+        try:
+            nominal, inner = (
+                self.context.network.units.parse(each, Quantity.DIAMETER) for each in (size, bore)
+            )
+        except ValueError:
+            return False
+        return is_near(inner, nominal)
+
     def _priced(self, cell: str, in_row: str, length: str) -> str:
-        """The price with the length that it is for. The cell, the row and the header must agree on that."""
-        units, (number, in_cell) = self.context.network.units, split_quantity(cell)
-        check_unscaled(re.split(r"/|per ", in_cell)[0])
-        stated = [each for each in (_per(in_cell.replace(" ", "_")), in_row, self.units["cost"]) if each]
-        if in_cell and not _per(in_cell.replace(" ", "_")):
+        """For one unit of length. The cell, the row and the header must agree on what the price is for."""
+        number, words = split_quantity(cell)
+        check_unscaled(re.split(r"/|per ", words)[0])
+        in_cell = _per(words)
+        if words and not in_cell:
             raise ValueError(f"cost: '{cell}' is not a price")
-        if not stated and length:
+        stated = [each for each in (in_cell, in_row, self.units["cost"]) if each]
+        if length and not stated:
             raise ValueError(
                 f"is {number:g} the price of the whole length ({length}), or of one {self._length_unit}? "
                 "Head the column 'Price per length' or 'Price per m'"
             )
-        own = length if re.search(r"[^\d.]", length) else f"{length} {self._length_unit}"
-        lengths = [
-            length_priced(own if length and is_by_the_piece(per) else per, units) for per in stated[:1]
-        ]
-        if (
-            len(
-                {round(length_priced(per, units), 9) for per in stated if not is_by_the_piece(per)}
-                | {round(each, 9) for each in lengths}
-            )
-            > 1
-        ):
+        if not stated:
+            return repr(number)
+        piece = length if re.search(r"[^\d.]", length) else f"{length} {self._length_unit}"
+        first = piece if length and is_by_the_piece(stated[0]) else stated[0]
+        others = [per for per in stated[1:] if not is_by_the_piece(per)]
+        priced, *also = (length_priced(per, self.context.network.units) for per in (first, *others))
+        if not all(math.isclose(priced, each) for each in also):
             raise ValueError(f"this price is per {stated[0]}, but its column is per {stated[-1]}")
-        return repr(number / lengths[0] if lengths else number)
+        return repr(number / priced)
 
     def say_what_was_read(self) -> None:
         taken = []
@@ -171,10 +189,26 @@ class PriceList(Table):
             taken.append(f"a bare price is for one {self._length_unit}")
         unused = f" Not used: {some(map(repr, self.unused))}." * bool(self.unused)
         self.context.assumptions.append(f"From {self.path.name}: {'; '.join(taken)}.{unused}")
+        if self._odd_sizes:
+            self.context.warnings.append(
+                f"The nominal size in line {some(map(str, self._odd_sizes))} of {self.path.name} is not a "
+                "number near the inner diameter, so it was not used. If it is in another unit, say so in its "
+                "heading."
+            )
         if self._unpriced:
             self.context.warnings.append(
                 f"Line {some(map(str, self._unpriced))} of {self.path.name} has no price, so it was left out."
             )
+
+
+def _is_doubtful(heading: Heading) -> bool:
+    """A bare ID may only number the rows, and a price by the stick is less sure than one by the metre."""
+    is_bare_id = heading.name == "id" and not heading.rest
+    return is_bare_id or (heading.key == "cost" and is_by_the_piece(_per(heading.rest)))
+
+
+def is_near(inner: float, nominal: float) -> bool:
+    return 0.5 * nominal < inner < 1.5 * nominal
 
 
 def _per(words: str) -> str:
@@ -184,5 +218,5 @@ def _per(words: str) -> str:
     parts = re.split(r"/|\bper\b", words, maxsplit=1)
     if len(parts) > 1:
         return parts[1].strip()
-    bare = re.search(r"\b((?:[\d.,]+ ?)?(?:m|ft|km|lm|lf|met(?:re|er)|foot))\b", words)
+    bare = re.search(rf"\b({_A_LENGTH})\b", words)
     return bare[1] if bare else words.strip() if is_by_the_piece(words) else ""

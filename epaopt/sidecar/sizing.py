@@ -17,6 +17,7 @@ from epaopt.sidecar.selectors import Pipes, PlainPipes
 from epaopt.sidecar.task import DISTANCES, OneOrMore, Task
 
 Objective = Literal["cost", "todini", "network_resilience", "min_surplus"]
+WHOLE_LIFE_COST = "whole_life_cost"
 BASE_CASE = "base"
 TAPS_SHUT = "(every tap shut)"
 
@@ -118,6 +119,6 @@ class Sizing(Task, Limits):
 
     @model_validator(mode="after")
     def _picks_what_is_known(self) -> Self:
-        if self.pick not in (*DISTANCES, *self.objectives):
+        if self.pick not in (*DISTANCES, *self.objectives, *[WHOLE_LIFE_COST] * bool(self.energy)):
             raise ValueError(f"pick: {not_one_of(self.pick, [*self.objectives, *DISTANCES])}")
         return self

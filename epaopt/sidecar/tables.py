@@ -39,6 +39,7 @@ class Table:
         self.used: dict[int, Heading] = {}  # by position
         self.units: dict[str, str] = {}  # by key, to put after each number
         self.unused: list[str] = []
+        self.notes: list[str] = []  # the lines above the header, and those of one cell under it
         self.sheet = ""
 
     def read(self, model: type[Row]) -> list[Row]:
@@ -77,6 +78,8 @@ class Table:
             roughness_factor(unit, network)
         else:
             check_unscaled(unit)
+            if kind == COST and "/" in unit:
+                raise ValueError("the cost of one sensor is needed here, not a rate")
             return ""
         return unit
 
@@ -94,6 +97,8 @@ class Table:
     def _rows(self, model: type[Row]) -> list[Row]:
         sheet, position = self._find_header()
         (header_line, header), *body = sheet.lines[position:]
+        asides = [*sheet.lines[:position], *(line for line in body if sum(map(bool, line[1])) == 1)]
+        self.notes = [" ".join(cells) for _, cells in asides]
         self.choose_columns(header_line, [read_heading(text, self.columns) for text in header])
         self.unused = [text for k, text in enumerate(header) if text and k not in self.used]
         for heading in self.used.values():

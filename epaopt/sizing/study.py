@@ -12,7 +12,7 @@ from epaopt.compute.workers import Workers
 from epaopt.network.model import Network
 from epaopt.network.patterns import Timing, timing_without_repeats
 from epaopt.sidecar.loading import Sidecar
-from epaopt.sidecar.sizing import Sizing
+from epaopt.sidecar.sizing import WHOLE_LIFE_COST, Sizing
 from epaopt.sizing.cases.bounds import build_cases
 from epaopt.sizing.cases.case import Case, Runs
 from epaopt.sizing.gravity.evaluator import GravityEvaluator
@@ -24,7 +24,6 @@ from epaopt.sizing.hydraulics.tariff import Tariff
 from epaopt.sizing.works.choices import Choices
 from epaopt.sizing.works.rules import Rules
 
-WHOLE_LIFE_COST = "whole_life_cost"
 _HOUR = 3600
 _WORTH_A_DRAFT = 4  # times fewer steps
 _FEW_INCIDENTS = 3000  # times the links
@@ -38,12 +37,7 @@ class Study:
         self.network = network = self.choices.network
         self.rules = Rules(self.choices, settings)
         self.tariff = Tariff(network, settings.energy)
-        if (
-            settings.energy
-            and settings.energy.price == "model"
-            and self.tariff.days
-            and not self.tariff.has_prices
-        ):
+        if self.tariff.lacks_prices:
             cause = "the network's [ENERGY] section has no price; give one there, or here as '0.15 /kWh'"
             raise sidecar.mistake(cause, "sizing", "energy", "price")
         self.objectives: list[str] = list(dict.fromkeys([*settings.objectives, *settings.require]))
@@ -72,6 +66,7 @@ class Study:
         return narrowed
 
     def _search_all(self, load_cases: list[Case]) -> None:
+        """The run with every tap shut is left to the confirmation if no product on offer can fail it."""
         self.runs = Runs(
             [case for case in load_cases if self.choices.class_may_bind or not case.conditions.taps_shut]
         )
@@ -80,9 +75,8 @@ class Study:
     def _search_on(self, cases: Sequence[Case]) -> None:
         self.search_cases = cases
         self._trials = np.array([case.trials for case in cases])
-        is_compiled = not (self.has_many_incidents or self.choices.class_may_bind) and is_gravity_fed(
-            self.network, cases
-        )
+        needs_epanet = self.has_many_incidents or self.choices.class_may_bind
+        is_compiled = not needs_epanet and is_gravity_fed(self.network, cases)
         self.model = build_model(self.choices, cases) if is_compiled else None
 
     def draft(self, settings: Sizing) -> "Study | None":
@@ -122,11 +116,8 @@ class Study:
     def assess(self, designs: Ints, evaluator: Evaluator) -> tuple[Floats, Floats, Floats]:
         """By design: the violation, the objectives with resilience negated, and all three measures."""
         violations, measures = evaluator.assess(designs)
-        return (
-            violations,
-            np.column_stack([self.costs(designs, evaluator), -measures[:, self.measures]]),
-            measures,
-        )
+        values = np.column_stack([self.costs(designs, evaluator), -measures[:, self.measures]])
+        return violations, values, measures
 
     @property
     def evaluation_seconds(self) -> float:

@@ -110,6 +110,8 @@ def test_a_damaged_workbook(tmp_path):
         "Price,UoM,Length\n72,each,6 m",
         "Price\n£72 / 6 m",
         "Price\n1200 per 100 m",
+        "Price 100 metres\n1200",
+        "Price each,Product\n600,PE 32 x 50m coil",
     ],
 )
 def test_every_price_comes_to_12_a_metre(table, tmp_path):
@@ -118,15 +120,24 @@ def test_every_price_comes_to_12_a_metre(table, tmp_path):
 
 
 @pytest.mark.parametrize(
+    "table", ["All prices are per 100 m\n{}", "{}\n,\nNote: prices in EUR per 100m ex works"]
+)
+def test_a_note_can_say_what_the_prices_are_for(table, tmp_path):
+    assert read(tmp_path, table.format("Product,ID (mm),Price\nA,300,1200")).sizing.catalog[0].cost == 12
+
+
+@pytest.mark.parametrize(
     ("table", "cause"),
     [
         ("Price per stick\n72", "by the stick; say how long"),
-        ("Price each\n72", "by the each; say how long"),
+        ("Price each\n72", "by the piece; say how long"),
         ("Price per coil (£)\n600", "by the coil"),
         ("Price,Unit\n72,length", "by the length"),
         ("Price,Length (m)\n72,6", "price of the whole length"),
         ("Price per m\n72 / 6 m", "per 6 m, but its column is per m"),
         ("Price per m,Unit\n72,100 m", "per 100 m, but its column is per m"),
+        ("Price,Unit\n12,mm", "no unit for a price"),
+        ("Price,Product\n600,PE 32 50 m coil", "price of the whole length"),
         ("Price per kg\n3", "'kg' is not a unit of length"),
         ("Price (p/m)\n1200", "not in thousands, millions or cents"),
         ("Price per 1,000 m\n5", "more cells|not a length|required"),
@@ -159,6 +170,12 @@ def test_which_diameter_is_the_inner_one(table, tmp_path):
 def test_an_outer_diameter_is_never_taken_for_the_bore(tmp_path):
     with pytest.raises(InputError, match="line 1: no column gives the inner diameter"):
         read(tmp_path, "OD (mm),Price\n315,12\n")
+
+
+@pytest.mark.parametrize("size", ["12", "1 1/2", "large"])
+def test_a_nominal_size_that_does_not_fit_is_not_used(size, tmp_path):
+    sidecar = read(tmp_path, f"Size,Diameter,Cost\n{size},300,12\n")
+    assert sidecar.sizing.catalog[0].nominal is None and "nominal size in line 2" in sidecar.warnings[0]
 
 
 def test_a_roughness_for_another_formula_is_not_used(tmp_path):

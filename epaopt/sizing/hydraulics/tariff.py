@@ -44,6 +44,7 @@ class Tariff:
         self.snapshot_hours = energy.hours / 3600 if energy and energy.hours else 24.0
         self.days = energy.days if energy and len(pumps) else 0.0  # of pumping, that the objective counts
         self.has_prices = bool(self._per_peak or any(each.any() for each in self._prices))
+        self.lacks_prices = bool(energy and energy.price == "model" and len(pumps) and not self.has_prices)
 
     def hours(self, times: Ints) -> Floats:
         """The part of a day that each step stands for."""

@@ -12,12 +12,13 @@ from epaopt.network.model import Network
 from epaopt.network.units import Quantity, Units, short
 from epaopt.results import Design, HydrantResult, NodeResult, PipeResult, Reading, SizingResult
 from epaopt.sidecar.catalog import Size
+from epaopt.sidecar.sizing import WHOLE_LIFE_COST
 from epaopt.sizing.cases.case import KINDS, Runs
 from epaopt.sizing.hydraulics.case_runs import CaseRuns
 from epaopt.sizing.hydraulics.envelope import envelopes
 from epaopt.sizing.hydraulics.resilience import MEASURES
 from epaopt.sizing.hydraulics.survey import Survey, least_resilience
-from epaopt.sizing.study import WHOLE_LIFE_COST, Study
+from epaopt.sizing.study import Study
 from epaopt.sizing.verdict import readings
 from epaopt.sizing.verdict.broken_rules import broken_rules
 from epaopt.sizing.verdict.incidents import IncidentLog

@@ -9,10 +9,10 @@ from epaopt.network.model import Network
 from epaopt.network.patterns import DAY
 from epaopt.network.units import clock_time
 from epaopt.results import Pumping, PumpResult, SizingResult
-from epaopt.sidecar.sizing import Sizing
+from epaopt.sidecar.sizing import WHOLE_LIFE_COST, Sizing
 from epaopt.sizing.hydraulics.simulation import Simulation
 from epaopt.sizing.hydraulics.tariff import Bill, Tariff
-from epaopt.sizing.study import WHOLE_LIFE_COST, Study
+from epaopt.sizing.study import Study
 from epaopt.sizing.verdict.confirmation import money
 
 
