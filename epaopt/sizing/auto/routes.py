@@ -28,6 +28,7 @@ _LEAST_COST_SHARE = 0.15  # for a front
 _DRAFT_SHARE = 0.6
 _REINFORCING_SHARE = 0.25
 _GRADIENT_SHARE = 0.3  # where trial runs are quick enough to finish the job
+_FEW_SIZES_SHARE = 0.8  # since no change to one pipe leads to another set of sizes
 _SLOW = 0.1  # seconds for a run; a quicker one needs no draft
 _QUICK = 1.0  # seconds to try a change to each pipe
 _LIKELY_RUNS = 20  # that bind, of many fires or closures
@@ -104,7 +105,9 @@ class Auto:
             lead = drafted.best
         likely_share = min(1, _LIKELY_RUNS / len(study.runs)) if study.has_many_incidents else 1
         is_quick = len(study.choices) * study.epanet_seconds * likely_share <= _QUICK
-        share = effort.share(_GRADIENT_SHARE if is_quick else 1)
+        share = effort.share(
+            1 if not is_quick else _FEW_SIZES_SHARE if study.rules.max_sizes else _GRADIENT_SHARE
+        )
         self._binding = follow_gradients(study, findings, share, self.seed, self.workers, lead)
         left = replace(effort, evaluations=effort.evaluations - (findings.evaluations - counted))
         if left.evaluations <= 0 or findings.value <= study.choices.least_cost:
