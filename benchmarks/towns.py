@@ -74,6 +74,9 @@ def pumped(bench: Bench) -> None:
         if bench.wants(case):
             figures = _three_seeds(bench, case, limit)[0]
             sooner = _cost(bench.optimize(case, "--time-limit", limit / 4, "--seed", 1))
+            if case == "city":  # the baseline's first generation alone takes several times the limit
+                row(case, limit, *figures, sooner, "not run")
+                continue
             theirs = np.vstack(on_each_core(run_pymoo, [(bench, case, limit, seed) for seed in (1, 2)]))
             row(case, limit, *figures, sooner, float(theirs.min()) if len(theirs) else "none feasible")
 

@@ -94,7 +94,7 @@ class Relaxation:
         most_worth = _MOST_WORTH * max(self.now.cost / usual, len(price) / NUDGE)
         step = best_step(box, _within_reach(model, box), model.effect, worth, most_worth, sweeps)
         self._tangent.learn(model, worth * usual)
-        return np.nan_to_num(NUDGE * step.astype(float))  # a run that failed has no derivatives
+        return np.asarray(np.nan_to_num(NUDGE * step), dtype=float)  # a run that failed has no derivatives
 
     def _solved(self, capacity: Floats) -> Relaxed:
         capacity = self._sizes.clipped(capacity)
