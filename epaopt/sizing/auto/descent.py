@@ -49,7 +49,8 @@ class Descent:
             stalled < _PATIENCE * self._effort.persistence and self._findings.value > self._choices.least_cost
         ):
             before = self._trials.best
-            self._descend(self._shaken(before))
+            shaken, rules = self._shaken(before), self._study.rules
+            self._descend(rules.mended(shaken) if rules else shaken)
             stalled = stalled + 1 if self._trials.best is before else 0
 
     def _descend(self, design: Ints) -> None:
