@@ -141,14 +141,15 @@ def _pumping_lines(sizing: SizingResult, units: dict[str, str]) -> Iterator[str]
         yield f"With the years of pumping, the whole-life cost is {whole_life}."
 
 
+def _passing(count: int, noun: str, failing: list[str]) -> str:
+    but = f"; not {some(failing, 5)}" * bool(failing)
+    return f"Of {many(count, noun)}, {count - len(failing):,} pass{but}"
+
+
 def _hydrant_lines(sizing: SizingResult, units: dict[str, str]) -> Iterator[str]:
     if not (rows := sizing.hydrants):
         return
-    failing = [row.node for row in rows if not row.passes]
-    line = (
-        f"Of {many(len(rows), 'hydrant')}, {len(rows) - len(failing):,} pass"
-        + f"; not {some(failing, 5)}" * bool(failing)
-    )
+    line = _passing(len(rows), "hydrant", [row.node for row in rows if not row.passes])
     known = [
         ((row.available_flow or 0) / row.fire_flow, k)
         for k, row in enumerate(rows)
@@ -164,11 +165,7 @@ def _hydrant_lines(sizing: SizingResult, units: dict[str, str]) -> Iterator[str]
 def _closure_lines(sizing: SizingResult, units: dict[str, str]) -> Iterator[str]:
     if not (rows := sizing.closures):
         return
-    failing = [row.pipe for row in rows if not row.passes]
-    line = (
-        f"Of {many(len(rows), 'closure')}, {len(rows) - len(failing):,} pass"
-        + f"; not {some(failing, 5)}" * bool(failing)
-    )
+    line = _passing(len(rows), "closure", [row.pipe for row in rows if not row.passes])
     if cutting := [row for row in rows if row.cut_off]:
         worst = max(cutting, key=lambda row: len(row.cut_off))
         line += (
