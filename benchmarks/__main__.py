@@ -40,6 +40,7 @@ SUITES = {
     "coverage": Suite("flow_models:coverage", 1, "Published coverages"),
     "exposure": Suite("flow_models:exposure", 15, "Exposure, against Berry's model as it is written"),
     "city": Suite("flow_models:city", 2, "Coverage and exposure on BWSN 2"),
+    "leaks": Suite("leaks:loggers", 6, "Pressure loggers, against those of BattLeDIM", "for all of it"),
     "start-up": Suite("everyday:start_up", 1, "The time to --help"),
     "watch": Suite("everyday:watching", 5, "The watched folder"),
     "shipped": Suite("everyday:shipped_networks", 12, "Every network that EPyT ships, with no sidecar"),

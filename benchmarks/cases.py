@@ -204,6 +204,9 @@ CASES = {
         epyt("BWSN_Network_2"),
         "sensors",
         _TWENTY
-        | {"events": _BATTLE["events"] | {"starts_per_node": 2}, "compare": _junctions(_LAYOUTS["city"])},
+        | {"events": _BATTLE["events"] | {"starts_per_node": 2}, "compare": _junctions(_LAYOUTS["city"])}
+        | {"horizon": 48},
     ),
+    "l-town.leaks": Case("l-town.inp", "sensors", "l-town.leaks.yaml"),
+    "city.leaks": Case("city.inp", "sensors", {"model": "leaks", "count": 50, "leak_flow": "5 L/s"}),
 }

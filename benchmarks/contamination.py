@@ -37,6 +37,7 @@ PUBLISHED = {  # Dolores (2014)
     "bwsn2": {"proposed": (689, 872, 40333, 0.3711), "most-likely": (1582, 2476, 251309, 0.4455)},
 }
 FRONTS = {"bwsn1.front": 60, "bwsn1.twenty": 120, "bwsn2": 120}
+_ZONES = [{"nodes": [111, 113, 115], "at_least": 2, "at_most": 2}, {"nodes": [113, 115, 117], "at_most": 1}]
 WST = [
     ("mean", {}, 8655.8064),
     ("worst", {"statistic": "worst"}, 28290),
@@ -44,7 +45,9 @@ WST = [
     ("mean mass at most 50,000", {"require": {"mass": 50000}}, 8763.7513),
     ("the best nodes forbidden", {"forbidden": [113, 121, 141, 163, 209]}, 8932.3555),
     ("fewest for a mean of 5,000", {"count": None, "require": {"extent": 5000}}, 11),
+    ("mean, in two zones, as in Chama's tests", {"zones": _ZONES}, 9400.531),
 ]
+_WST_EXAMPLE = {"example": [115, 119, 127, 209, 267]}
 REPLAYS = [  # a case, what is changed in its events and beside them, and how many are replayed
     ("net3", "default", {}, {}, 300),
     ("bwsn1", "A", {}, {}, 300),
@@ -116,6 +119,17 @@ def wst(bench: Bench) -> None:
         found = run.result["sensors"]
         ours = found["count"] if "count" in changes else f"{found['scores']['extent']:,.4f}"
         row(label, ours, f"{published:,}", str(found["optimal"]), f"{run.seconds:.1f}")
+    if chances := bench.outside_file("tables/net3.reliability.csv"):
+        run = bench.optimize("net3.impact", reliability=f"tables/{chances.name}", compare=_WST_EXAMPLE)
+        found = run.result["sensors"]
+        for label, scores in (("its layout", found["compared"]["example"]), ("ours", found["scores"])):
+            row(
+                f"sensors that miss, {label}",
+                f"{scores['extent']:,.4f}",
+                "16,472.1977",
+                "",
+                f"{run.seconds:.1f}",
+            )
 
 
 def single_objectives(bench: Bench) -> None:

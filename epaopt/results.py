@@ -231,7 +231,7 @@ class Sensor:
 
 @dataclass(frozen=True, kw_only=True)
 class Agreement:
-    """Our first detections against those of EPANET's own quality solver."""
+    """Our first detections against those of EPANET's own quality solver; or which nodes see a leak."""
 
     events: int
     pairs: int
@@ -239,6 +239,19 @@ class Agreement:
     reached_pairs: int
     """The event-node pairs in which either solver saw the contaminant."""
     reached_share: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class BlindSpot:
+    """Where events start that the layout misses: a link for leaks, and an event for imported impacts."""
+
+    node: str | None = None
+    link: str | None = None
+    event: str | None = None
+    share: float
+    """Of all events, or of all demand, what is missed here."""
+    missed: float
+    """Of the events that start here, the share that is missed."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -267,6 +280,8 @@ class SensorResult(Effort, Layout):
     alternatives: list[Layout] = field(default_factory=list)
     unseen_dead_ends: list[str] = field(default_factory=list)
     by_water_fraction: dict[str, Layout] = field(default_factory=dict)
+    without_sensors: dict[str, float | None] = field(default_factory=dict)
+    blind_spots: list[BlindSpot] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,6 +5,7 @@ sensors:
   undetected: exclude  # the battle's rule, which flatters blind layouts
   require: {likelihood: 0.2}  # so this keeps them out
   detection_limit: 0 mg/L
+  horizon: 96 h  # the battle followed events to the end of the model's run: 48 h on its larger network
   events:
     nodes: all
     nodes_at_once: 2

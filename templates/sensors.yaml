@@ -6,6 +6,7 @@ sensors:
   #   contamination  to detect an injected contaminant early (the default)
   #   coverage       routine sampling that speaks for as much of the demand as it can
   #   exposure       sensors on pipes, which stop the contaminated water that reaches them
+  #   leaks          pressure loggers, which notice a leak and narrow down where it is
   # model: contamination
 
   # How many to place, with any fixed ones. Leave out both count and budget to get the fewest that meet "require".
@@ -19,6 +20,10 @@ sensors:
   # candidates: junctions
   # fixed: [J1]
   # forbidden: [J2]
+  # Districts that need some sensors, or may have only so many. They may overlap.
+  # For exposure, name their links instead, as   links: [P1, P2]
+  # zones:
+  #   - {nodes: [J1, J2, J3], at_least: 1, at_most: 2}
   # Layouts of your own, to be scored beside the result:
   # compare: {existing: [J1, J3]}
   # The benefit curve shows what each further sensor buys. Set this to search every count up to it in full:
@@ -27,6 +32,7 @@ sensors:
   # What the layout is best at. Each is counted until the first sensor detects the event:
   #   detection_time (the default), population made ill, volume of contaminated water drawn,
   #   mass of contaminant drawn, extent of pipe entered; and likelihood, the share of events detected.
+  # For leaks: search_length (the default), the pipe left to search once loggers have seen one; and likelihood.
   # Two to four give a front. "require" has caps, and floors on likelihood and coverage. "pick" is an
   # objective, or the layout nearest the ideal by the euclidean or chebyshev distance.
   # objectives: [detection_time, likelihood]
@@ -52,10 +58,23 @@ sensors:
   # A sensor sees anything above the limit, and water is still drawn until the response.
   # detection_limit: 0 mg/L
   # response_delay: 0 h
-  # Where people live: demand (300 L a day each), uniform, {J1: 500}, or a CSV file of node and population.
+  # The chance that a sensor detects an event that reaches it; or {J1: 0.5}, or a CSV file of node and reliability.
+  # reliability: 0.9
+  # The contaminant's half-life, if it decays:
+  # decay: 12 h
+  # What people take, and what a dose does to them:
+  # health:
+  #   water_used: 300 L/d     # the demand that stands for one person
+  #   water_drunk: 2 L/d
+  #   body_weight: 70 kg
+  #   median_dose: 41 mg/kg   # makes half of them ill
+  #   probit_slope: 0.34
+  #   hazardous: 0.3 mg/L     # water counts towards volume from this concentration
+  # Where people live: demand, uniform, {J1: 500}, or a CSV file of node and population.
   # population: demand
-  # How long and how finely to simulate. By default as the model does, or 48 h if it is steady-state.
-  # horizon: 48 h
+  # How long and how finely to simulate. By default each event is followed for 48 h, or for the model's
+  # duration if that is longer. A horizon ends them all at one time.
+  # horizon: 72 h
   # quality_step: 5 min
 
   # Save the impacts for other programs, or use theirs in place of a simulation:
@@ -66,7 +85,9 @@ sensors:
 
   # For coverage: a station covers a node if this share of its water passed through it. A list compares several.
   # water_fraction: 0.5
-  # For coverage and exposure: the flows to use. By default the whole simulation; or one moment, or intervals.
+  # For leaks: their size. Set detection_limit to the least fall in pressure that a logger can tell, such as 0.05 m.
+  # leak_flow: 1 L/s
+  # For coverage, exposure and leaks: the flows to use. By default the whole simulation; or one moment, or intervals.
   # at: 8 h
   # snapshot_every: 1 h
   # scenarios:

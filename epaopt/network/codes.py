@@ -21,6 +21,7 @@ class Node(IntEnum):
     MIN_VOLUME = 18
     MIN_LEVEL = 20
     MAX_LEVEL = 21
+    TANK_DECAY = 23
     MAX_VOLUME = 25
     DEMAND_DEFICIT = 27
     LEAKAGE = 30
@@ -33,6 +34,7 @@ class Link(IntEnum):
     MINOR_LOSS = 3
     INITIAL_STATUS = 4
     INITIAL_SETTING = 5
+    BULK_DECAY = 6
     FLOW = 8
     VELOCITY = 9
     HEADLOSS = 10

@@ -17,7 +17,7 @@ from epaopt.network.toolkit import FIRST_ERROR, Project
 
 MAX_STEPS = 100_000
 MAX_READINGS = 500_000_000
-_FRESH_FLOWS = 10  # a run that does not depend on the one before it
+FRESH_FLOWS = 10  # a run that does not depend on the one before it; 1 more saves it for the quality solver
 _ITERATIONS, _RELATIVE_ERROR = 0, 1
 _VELOCITY, _STATUS = int(Link.VELOCITY), int(Link.STATUS)
 _DIAMETER, _ROUGHNESS = int(Link.DIAMETER), int(Link.ROUGHNESS)
@@ -85,7 +85,8 @@ class Recorder:
         self._cuts = cuts or none_considered()
         self._calls = calls(project)
         self._probes = wanted
-        self._converged = project.option(Option.TRIALS), project.option(Option.ACCURACY)
+        start = FRESH_FLOWS + project.keeps_hydraulics
+        self._manner = start, project.option(Option.TRIALS), project.option(Option.ACCURACY)
         self._allocate(project.time(Time.DURATION) // project.time(Time.HYDRAULIC_STEP) + 1)
 
     @property
@@ -95,7 +96,7 @@ class Recorder:
 
     def run(self, most_steps: float = np.inf) -> Series:
         """A run that takes over `most_steps` or so is cut short, and counts as unbalanced."""
-        while not (steps := _record(self._calls, self._probes, self._cuts, self._converged, *self._buffers)):
+        while not (steps := _record(self._calls, self._probes, self._cuts, self._manner, *self._buffers)):
             (times, balance, trials), readings = self._buffers
             if len(times) >= most_steps:
                 balance[-1] = Balance.UNBALANCED
@@ -126,14 +127,19 @@ def record(project: Project, wanted: Wanted, cuts: Outages | None = None) -> tup
 
 @kernel
 def _record(
-    en: Calls, wanted: Probes, cuts: Outages, converged: tuple[float, float], by_step: Ints, readings: Floats
+    en: Calls,
+    wanted: Probes,
+    cuts: Outages,
+    manner: tuple[int, float, float],
+    by_step: Ints,
+    readings: Floats,
 ) -> int:
     """The number of steps recorded, or 0 if there is no room for them all."""
     times, balance, trials = by_step[0], by_step[1], by_step[2]
-    most_trials, accuracy = converged
+    start, most_trials, accuracy = manner
     seconds = np.zeros(1, np.int64)  # also holds Windows' 32-bit long
     value = np.zeros(1)
-    failed = call(en.initH, en.handle, (_FRESH_FLOWS,)) >= FIRST_ERROR
+    failed = call(en.initH, en.handle, (start,)) >= FIRST_ERROR
     any_cut_off, after_an_outage = False, True  # the run before may have left demands turned down
     for step in range(len(times)):
         if not failed:

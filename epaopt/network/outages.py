@@ -4,7 +4,7 @@ EPANET forces a demand through closed links, at an absurd pressure, and the pipe
 water. So a cut-off zone's demands are turned down, and the step is solved again.
 """
 
-from ctypes import c_double
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from epaopt.network.calls import Calls, call
 from epaopt.network.codes import Link, Node, State
 from epaopt.network.model import Network
 from epaopt.network.toolkit import FIRST_ERROR, Project
-from epaopt.network.zones import NO_WATER, Zones, join
+from epaopt.network.zones import NO_WATER, Zones, find_zones, join
 
 _TRICKLE = 1e-7  # of a demand: nothing to the network, but it still shows whether the junction wants water
 # How a link is closed: all through a run, by a control, or by its flow.
@@ -63,11 +63,9 @@ def outages(network: Network, project: Project, zones: Zones, fire: tuple[int, i
     )
 
 
-def leave_out_shut_off(network: Network, project: Project) -> None:
-    """For a network whose pipes will not change."""
-    for node in np.flatnonzero(network.is_shut_off).tolist():
-        for category, base in enumerate(project.base_demands(node), 1):
-            project.call("EN_setbasedemand", node + 1, category, c_double(base * _TRICKLE))
+def outages_as_built(network: Network, project: Project, closed: Sequence[int] = ()) -> Outages:
+    """For a network whose pipes will not change. `closed` are those that the project has had closed."""
+    return outages(network, project, find_zones(network, np.isin(np.arange(len(network.link_ids)), closed)))
 
 
 def none_considered() -> Outages:

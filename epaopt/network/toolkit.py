@@ -39,7 +39,7 @@ class Project:
 
     def __init__(self, inp: bytes, *, keep_hydraulics: bool = False) -> None:
         self._library = library()
-        self.handle = c_void_p()
+        self.handle, self.keeps_hydraulics = c_void_p(), keep_hydraulics
         folder = scratch_folder()
         copy, report = folder / "network.inp", folder / "report.txt"
         if keep_hydraulics:  # or else EPANET puts this file in the working folder

@@ -32,6 +32,7 @@ _TIMES = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _FLOWS = {
     "L/s": 1e-3, "L/min": 1e-3 / 60, "m3/s": 1.0, "m3/h": 1 / 3600, "m3/d": 1 / 86400, "ft3/s": FOOT**3,
     "L/h": 1e-3 / 3600, "L/d": 1e-3 / 86400, "ML/d": 1e3 / 86400, "gal/min": US_GALLON / 60,
+    "gal/d": US_GALLON / 86400,
     "LPS": 1e-3, "LPM": 1e-3 / 60, "MLD": 1e3 / 86400, "CMS": 1.0, "CMH": 1 / 3600, "CMD": 1 / 86400,
     "CFS": FOOT**3, "GPM": US_GALLON / 60, "MGD": 1e6 * US_GALLON / 86400, "IMGD": 4546.09 / 86400,
     "AFD": 43560 * FOOT**3 / 86400,

@@ -1,6 +1,6 @@
 """The answer in a few sentences, for the terminal and for the top of the report."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from epaopt.errors import amount, many, some
 from epaopt.results import Effort, Result, SensorResult, SizingResult
@@ -19,7 +19,7 @@ def figure(name: str, value: float | None, units: dict[str, str]) -> str:
     return f"{amount(value)} {units.get(name, '')}".strip()
 
 
-def scores_text(scores: dict[str, float | None], units: dict[str, str]) -> str:
+def scores_text(scores: Mapping[str, float | None], units: dict[str, str]) -> str:
     return ", ".join(
         f"{name.replace('_', ' ')} {figure(name, value, units)}" for name, value in scores.items()
     )
@@ -69,11 +69,20 @@ def sizing_summary(sizing: SizingResult, units: dict[str, str]) -> list[str]:
 
 def sensor_summary(sensors: SensorResult, units: dict[str, str]) -> list[str]:
     places = sensors.nodes + sensors.links
-    where = f" {'on links' if sensors.links else 'at nodes'} {some(places, 20)}" if places else ""
+    kind = ("on link" if sensors.links else "at node") + "s" * (len(places) > 1)
+    where = f" {kind} {some(places, 20)}" if places else ""
     priced = "" if sensors.cost is None else f", costing {figure('cost', sensors.cost, units)}"
-    lines = [f"{many(len(places), 'sensor').capitalize()}{where}{priced}."]
-    over = f" over {many(sensors.events, 'event')}" if sensors.events else ""
+    of_leaks = sensors.model == "leaks"
+    sensor, event = ("pressure logger", "leak") if of_leaks else ("sensor", "event")
+    lines = [f"{many(len(places), sensor).capitalize()}{where}{priced}."]
+    over = f" over {many(sensors.events, event)}" if sensors.events else ""
     lines.append(f"Scores{over}: {scores_text(sensors.scores, units)}.")
+    if places and (bare := {name: value for name, value in sensors.without_sensors.items() if value}):
+        lines.append(f"With no {sensor}s: {scores_text(bare, units)}.")
+    if places and (spots := sensors.blind_spots):
+        kind = "node" if spots[0].node else "pipe" if spots[0].link else "event"
+        worst = some((str(spot.node or spot.link or spot.event) for spot in spots), 5)
+        lines.append(f"Blind spots, the worst first: {kind} {worst}.")
     if sensors.optimal:
         lines.append("This layout is proven optimal.")
     elif sensors.bound is not None and sensors.gap is not None:
@@ -85,7 +94,12 @@ def sensor_summary(sensors: SensorResult, units: dict[str, str]) -> list[str]:
             for name, each in sensors.fresh_sample.items()
         )
         lines.append(f"On a fresh sample of events, with 95% confidence: {', '.join(ranges)}.")
-    if agreement := sensors.agreement:
+    if (agreement := sensors.agreement) and of_leaks:
+        lines.append(
+            f"EPANET, replaying {many(agreement.events, 'leak')}, agrees on {agreement.share:.1%} of the "
+            "nodes as to whether they see it."
+        )
+    elif agreement:
         lines.append(
             f"EPANET's own quality solver, replaying {many(agreement.events, 'event')}, agrees on "
             f"{agreement.share:.1%} of first detections."

@@ -7,7 +7,7 @@ from epaopt.results import Layout, Result, SensorResult, SizingResult
 
 NAMES = (
     "pipes.csv", "pressures.csv", "hydrants.csv", "closures.csv", "pumps.csv", "front.csv",
-    "sensors.csv", "sensor-front.csv", "sensor-curve.csv",
+    "sensors.csv", "sensor-front.csv", "sensor-curve.csv", "blind-spots.csv",
 )  # fmt: skip
 _LONGEST_CELL = 32_000  # that Excel takes
 
@@ -100,6 +100,11 @@ def _sensor_tables(sensors: SensorResult, units: dict[str, str]) -> dict[str, by
     files = {
         "sensors.csv": to_csv(["link" if sensors.links else "node", "share", "nodes_seen", "sees"], rows)
     }
+    if spots := sensors.blind_spots:
+        kind = "node" if spots[0].node else "link" if spots[0].link else "event"
+        files["blind-spots.csv"] = to_csv(
+            [kind, "share", "missed"], ([getattr(spot, kind), spot.share, spot.missed] for spot in spots)
+        )
     if sensors.front:
         files["sensor-front.csv"] = layouts(sensors.front)
     if sensors.curve:

@@ -27,7 +27,7 @@ from epaopt.run import first_sidecar
 from epaopt.run.request import Request
 from epaopt.search.registry import registered_methods
 from epaopt.sensors.task import check_settings, place_sensors, score_marked
-from epaopt.sidecar.loading import Sidecar, load_sidecar, stated_code_page
+from epaopt.sidecar.loading import Sidecar, load_sidecar, sensors_reread, stated_code_page
 from epaopt.sizing.task import check_pipes, size_pipes
 from epaopt.task.job import Job
 from epaopt.task.progress import Progress
@@ -44,6 +44,7 @@ class Pipeline:
         job.progress.phase("Reading the network")
         content = read_bytes(request.network) if request.content is None else request.content
         self._sidecar_path = request.sidecar
+        self._methods = cache(lambda: registered_methods(job.warnings.append))
         code_page = stated_code_page(self._sidecar_path or request.config)
         self.network = checked_network(InpText(content, request.network, code_page))
         self.sidecar = self._read_sidecar()
@@ -54,7 +55,7 @@ class Pipeline:
 
     def _read_sidecar(self) -> Sidecar:
         config, network = self._sidecar_path or self.request.config, self.network
-        methods = cache(lambda: registered_methods(self.job.warnings.append))
+        methods = self._methods
         if isinstance(config, Path):
             return load_sidecar(config, network, methods)
         if config is not None:
@@ -79,12 +80,20 @@ class Pipeline:
         if sidecar.sensors:
             try:
                 job.check_interrupt()
-                sensors = place_sensors(network, self.network, sidecar, job, self.extra_files)
+                sensors = place_sensors(network, *self.sensor_settings(network), job, self.extra_files)
             except KeyboardInterrupt:
                 if sizing is None or not job.interrupt.is_set():
                     raise
                 job.warnings.append("The run was interrupted before any sensors were placed.")
         return self.result(sizing, sensors), network
+
+    def sensor_settings(self, sized: Network) -> tuple[Network, Sidecar]:
+        """With the network whose links they count. A selector such as `all` takes in what sizing added."""
+        if sized.link_ids != self.network.link_ids and (
+            again := sensors_reread(self.sidecar, sized, self._methods)
+        ):
+            return sized, again
+        return self.network, self.sidecar
 
     def result(self, sizing: SizingResult | None, sensors: SensorResult | None) -> Result:
         folder = self.network.path.parent
@@ -192,4 +201,5 @@ def _units(network: Network, currency: str) -> dict[str, str]:
     return units | {
         "headloss": network.units.name(Quantity.HEADLOSS), "time": "min", "min_surplus": length,
         "detection_time": "min", "population": "people", "mass": "mg", "extent": length,
+        "search_length": length,
     }  # fmt: skip

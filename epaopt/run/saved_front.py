@@ -4,22 +4,24 @@ from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
 
-from epaopt.errors import InputError, at
+import numpy as np
+
+from epaopt.errors import InputError, at, some
 from epaopt.limits import LIMITS
 from epaopt.network.files import fingerprint, read_bytes
 from epaopt.network.model import Network
 from epaopt.report.result_json import read_result
 from epaopt.report.summary import figure
-from epaopt.results import Effort, Result, SizingResult
+from epaopt.results import Effort, Layout, Result, SensorResult, SizingResult
 from epaopt.run.pipeline import Pipeline, opened
 from epaopt.run.request import Request
-from epaopt.sensors.task import score_layout
+from epaopt.sensors.task import broken_rules, score_layout
 from epaopt.sidecar.messages import not_one_of
 from epaopt.sidecar.task import DISTANCES
 from epaopt.sizing.task import explained, prepare
 from epaopt.sizing.verdict.confirmation import Scored, design_of
 from epaopt.sizing.verdict.file_design import unmet_requirements
-from epaopt.task.objectives import choose
+from epaopt.task.objectives import choose, requirement, satisfies
 from epaopt.task.progress import Progress
 
 Point = Mapping[str, float | None]
@@ -65,15 +67,16 @@ def pick(request: Request, task: str | None, which: str, progress: Progress) -> 
         for name in ("sizing", "sensors"):
             if getattr(saved, name) and not getattr(pipeline.sidecar, name):
                 raise _changed(pipeline, f"it has no {name} section")
-        index = _index(which, points, effort.objectives, getattr(pipeline.sidecar, task).require)
+        require = getattr(pipeline.sidecar, task).require
+        if unknown := some(name for name in require if name not in points[0]):
+            raise _changed(pipeline, f"the front is out of date, since it has no {unknown}")
+        index = _index(which, points, effort.objectives, require)
         network, sizing, sensors = pipeline.network, saved.sizing, saved.sensors
         if sizing:
             sizing, network = _design(pipeline, sizing, index + 1 if task == "sizing" else sizing.picked)
         if sensors:
             layout = sensors.front[index] if task == "sensors" else sensors
-            sensors = score_layout(
-                network, pipeline.network, pipeline.sidecar, pipeline.job, layout.nodes + layout.links
-            )
+            sensors = _rescored(pipeline, saved, network, layout, is_of_front=task == "sensors")
             assert saved.sensors
             if task == "sensors":
                 kept = _effort(saved.sensors, picked=index + 1)
@@ -132,6 +135,43 @@ def _design(pipeline: Pipeline, saved: SizingResult, number: int | None) -> tupl
         f"{each.text}." for each in unmet_requirements(result, pipeline.sidecar.sizing)
     )
     return replace(result, front=saved.front, **_effort(saved, picked=number)), scored.network
+
+
+def _rescored(
+    pipeline: Pipeline, saved: Result, network: Network, layout: Layout, *, is_of_front: bool
+) -> SensorResult:
+    assert saved.sensors
+    settings = pipeline.sidecar.sensors
+    assert settings
+    study, ids = (network, *pipeline.sensor_settings(network)), layout.nodes + layout.links
+
+    def unmet(scores: Point) -> list[str]:
+        return [
+            f"lacks the required {requirement(name, bound)}"
+            for name, bound in settings.require.items()
+            if is_of_front and name in scores and not satisfies(name, scores[name], bound)
+        ]
+
+    def check(broken: list[str]) -> None:
+        if broken:
+            raise _changed(pipeline, f"the front is out of date, since the layout {', and '.join(broken)}")
+
+    check([f"was found for the {saved.sensors.model} model"] * (settings.model != saved.sensors.model))
+    check(broken_rules(*study, ids) + unmet(layout.scores))
+    found = score_layout(*study, pipeline.job, ids)
+    now = pipeline.result(None, None).inputs
+    if now.sidecar != saved.inputs.sidecar or not saved.inputs.files.items() <= now.files.items():
+        check(unmet(found.scores))
+    before, after = (
+        [scores.get(name) or 0 for name in found.scores] for scores in (layout.scores, found.scores)
+    )
+    if is_of_front and not np.allclose(before, after, rtol=1e-3):
+        pipeline.job.warnings.append(
+            "The front was scored under other settings, or by another version of epaopt. This layout has its "
+            f"present scores{''.join(f', and {each}' for each in unmet(found.scores))}; optimize "
+            "again to renew the front."
+        )
+    return found
 
 
 def _effort(saved: Effort, picked: int | None) -> dict[str, Any]:

@@ -1,23 +1,35 @@
-"""EPANET's flows and demands, on which all three sensor models rest. They are in feet and seconds."""
+"""EPANET's flows and demands, on which every sensor model rests. They are in feet and seconds."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from epaopt.compute.arrays import Floats, Ints
+from epaopt.equations.outlets import Outlets
 from epaopt.errors import InputError, at, some
 from epaopt.network.codes import Link, Node, Time
 from epaopt.network.conditions import Conditions
-from epaopt.network.hydraulics import Balance, Series, record
-from epaopt.network.model import EXTRA_TRIALS, Network
-from epaopt.network.outages import leave_out_shut_off
+from epaopt.network.hydraulics import Balance, Wanted, record
+from epaopt.network.model import Network
+from epaopt.network.outages import Outages, outages_as_built
+from epaopt.network.patterns import DAY
+from epaopt.network.toolkit import Project
 from epaopt.network.units import FOOT, clock_time
+from epaopt.network.zones import NO_WATER
+from epaopt.sensors.flow_warnings import balance_warnings, supply_warnings
 from epaopt.sidecar.amounts import Spread
 
 STAGNANT = 0.005 / 448.831  # EPANET takes less than 0.005 gpm for no flow
 LITRES = 1000 * FOOT**3  # in a cubic foot
-DAY = 86400
 LONGEST_DEFAULT = 7 * DAY
+_BYTES_PER_READING = 30  # while the run is recorded and converted
+
+
+class Unsolvable(InputError):
+    def __init__(self, network: Network, time: int) -> None:
+        super().__init__(at(network.path, None, f"EPANET cannot solve this network at {clock_time(time)}"))
+        self.time = time
 
 
 @dataclass(frozen=True)
@@ -27,7 +39,10 @@ class Flows:
     times: Ints  # when each begins
     weight: Floats  # its share of the time
     flow: Floats  # by link
-    demand: Floats  # by node; 0 at tanks and reservoirs
+    demand: Floats  # by node, all that leaves or enters there; 0 at tanks and reservoirs
+    use: Floats  # what people draw, which leaves out emitters and leakage
+    began: Ints  # the time of EPANET's step that gave them
+    readings: tuple[Floats, ...] = ()  # whatever else was wanted, in the network's units
 
     @property
     def direction(self) -> Ints:
@@ -37,19 +52,38 @@ class Flows:
         return np.where(np.abs(self.flow[periods]) < STAGNANT, 0, np.sign(self.flow[periods])).astype(np.int8)
 
     @property
-    def mean_demand(self) -> Floats:
-        return np.asarray(self.weight @ np.maximum(self.demand, 0))
+    def mean_use(self) -> Floats:
+        return np.asarray(self.weight @ self.use)
 
     def at(self, times: Ints) -> "Flows":
         """The flows at these moments, which count equally."""
         rows = np.searchsorted(self.times, times, side="right") - 1
-        return Flows(times, np.full(len(times), 1 / len(times)), self.flow[rows], self.demand[rows])
+        tables = self.flow[rows], self.demand[rows], self.use[rows], self.began[rows]
+        return Flows(
+            times, np.full(len(times), 1 / len(times)), *tables, tuple(t[rows] for t in self.readings)
+        )
+
+
+def bytes_needed(network: Network, periods: float, wanted: Wanted = ()) -> float:
+    width = len(network.link_ids) + 2 * len(network.node_ids) + sum(len(each) for _, each in wanted)
+    return periods * width * _BYTES_PER_READING
+
+
+def opened(network: Network, conditions: Conditions, duration: int) -> tuple[Project, Outages]:
+    project = conditions.open(network)
+    if conditions.at is None:
+        project.set_time(Time.DURATION, duration)
+    return project, outages_as_built(network, project, conditions.closed_links(network))
 
 
 def simulate(
-    network: Network, horizon: int, warnings: list[str], conditions: Conditions | None = None
+    network: Network,
+    duration: int,
+    warnings: list[str],
+    conditions: Conditions | None = None,
+    wanted: Wanted = (),
 ) -> Flows:
-    """A steady state has one period. Otherwise the last one is the moment at which the run ends."""
+    """With no duration there is one period. Otherwise the last one is the moment at which the run ends."""
     conditions = conditions or Conditions("")
     if unsized := [
         network.link_ids[pipe] for pipe in np.flatnonzero(network.is_placeholder & network.is_open)
@@ -58,52 +92,53 @@ def simulate(
             f"pipe {some(unsized)} has a placeholder for a diameter; size the pipes before placing sensors"
         )
         raise InputError(at(network.path, None, cause))
-    with conditions.open(network) as project:
-        leave_out_shut_off(network, project)
-        if network.duration and conditions.at is None:
-            project.set_time(Time.DURATION, horizon)
-        nodes, links = np.arange(len(network.node_ids)), np.arange(len(network.link_ids))
-        series, (flow, demand) = record(project, [(Link.FLOW, links), (Node.DEMAND, nodes)])
-    warnings.extend(_balance_warnings(network, series))
-    rows = series.times <= horizon
-    lengths = np.diff(series.times[rows], append=max(horizon, 1))
-    flow, demand = (
-        (table[rows] / network.units.flow_per_cfs).astype(np.float32)
-        for table in (flow, demand * (network.is_junction & ~network.is_shut_off))
+    nodes, links = np.arange(len(network.node_ids)), np.arange(len(network.link_ids))
+    project, cuts = opened(network, conditions, duration)
+    with project:
+        outlets = Outlets(network, project)
+        own: Wanted = [(Link.FLOW, links), (Node.DEMAND, nodes), (Node.PRESSURE, nodes), outlets.wanted[1]]
+        series, tables = record(project, [*own, *wanted], cuts)
+    if series.worst is Balance.FAILED:
+        raise Unsolvable(network, int(series.times[-1]))
+    rows = slice(np.searchsorted(series.times, duration, side="right"))
+    times, (flow, demand, pressure, leakage, *readings) = series.times[rows], (each[rows] for each in tables)
+    demand *= network.is_junction
+    has_customers = network.has_demand | np.isin(network.node_ids, list(conditions.extra_demand))
+    use, wet = demand * has_customers, np.where(pressure == NO_WATER, 0, pressure)[:, outlets.nodes]
+    use[:, outlets.nodes] -= np.nan_to_num(outlets.losses(wet, leakage)) * has_customers[outlets.nodes]
+    warnings += balance_warnings(network, series)
+    warnings += supply_warnings(network, conditions.name, times, pressure, use > 0)
+    flow, demand, use = (
+        (table / network.units.flow_per_cfs).astype(np.float32)
+        for table in (flow, demand, np.maximum(use, 0))
     )
-    return Flows(series.times[rows], lengths / lengths.sum(), flow, demand)
+    _drop_noise(network, flow, demand)
+    lengths = np.diff(times, append=max(duration, 1))
+    return Flows(times, lengths / lengths.sum(), flow, demand, use, times, tuple(readings))
 
 
 def by_node(spread: Spread, uniform: Floats, flows: Flows) -> Floats:
     """The amounts that a sidecar's `uniform`, `demand` or table stands for."""
     if isinstance(spread, str):
-        return uniform if spread == "uniform" else flows.mean_demand
+        return uniform if spread == "uniform" else flows.mean_use
     amounts = np.zeros(len(uniform))
     amounts[list(spread)] = list(spread.values())
     return amounts
 
 
-def _balance_warnings(network: Network, series: Series) -> list[str]:
-    def when(balance: Balance) -> str:
-        return some((clock_time(time) for time in series.times[series.balance == balance]), 4)
-
-    if series.worst is Balance.FAILED:
-        raise InputError(
-            at(network.path, None, f"EPANET cannot solve this network at {when(Balance.FAILED)}")
-        )
-    warnings = []
-    if series.worst is not Balance.BALANCED and network.stops_unbalanced:
-        first = clock_time(series.times[series.balance > 0][0])
-        warnings.append(
-            f"EPANET does not balance the network within its trials at {first}, "
-            "where UNBALANCED STOP would end the run. "
-            f"It was given {EXTRA_TRIALS} extra trials, so the whole period was simulated."
-        )
-    elif when(Balance.UNSTABLE):
-        warnings.append(f"EPANET balances the network only in its extra trials at {when(Balance.UNSTABLE)}.")
-    if series.worst is Balance.UNBALANCED:
-        warnings.append(
-            f"EPANET cannot balance the network at {when(Balance.UNBALANCED)}. "
-            "The flows there are unreliable, and so are the sensors' scores."
-        )
-    return warnings
+def _drop_noise(network: Network, flow: Floats, demand: Floats) -> None:
+    """Rounding leaves flows in dry branches. They come from nowhere or go nowhere, and so are not real."""
+    shape, links = (len(network.link_ids), len(network.node_ids)), np.arange(len(network.link_ids))
+    starts, ends = (
+        csr_array((np.ones(len(links), np.float32), (links, side)), shape) for side in network.ends.T
+    )
+    periods = np.arange(len(flow))
+    while len(periods):
+        now = flow[periods]
+        forward, backward = np.maximum(now, 0), np.maximum(-now, 0)
+        entering = forward @ ends + backward @ starts + np.maximum(-demand[periods], 0)
+        leaving = forward @ starts + backward @ ends + np.maximum(demand[periods], 0)
+        is_dry = np.minimum(entering, leaving) < np.minimum(np.maximum(entering, leaving) / 2, STAGNANT)
+        is_noise = (is_dry & network.is_junction)[:, network.ends].any(axis=2) & (np.abs(now) >= STAGNANT)
+        flow[periods] = np.where(is_noise, 0, now)
+        periods = periods[is_noise.any(axis=1)]

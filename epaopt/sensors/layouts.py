@@ -6,11 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from epaopt.compute.arrays import Floats, Ints
-from epaopt.results import Layout, Sensor, SensorResult
+from epaopt.results import BlindSpot, Layout, Sensor, SensorResult
 from epaopt.search.pareto import MAX_FRONT, non_dominated, thinned
 from epaopt.sensors.placement.goal import UNSCORED, Goal
 from epaopt.sensors.placement.scorer import Scorer
 from epaopt.sensors.study import Study
+
+_NEGLIGIBLE = 1e-9
 
 
 def scored(study: Study, scorer: Scorer, layout: Ints) -> Layout:
@@ -42,7 +44,21 @@ def described(study: Study, scorer: Scorer, layout: Ints) -> SensorResult:
         compared={
             name: scored(study, scorer, study.sites(sites)).scores for name, sites in settings.compare.items()
         },
+        without_sensors=scored(study, scorer, layout[:0]).scores,
     )
+
+
+def blind_spots(kind: str, names: Sequence[str], missed: Floats, whole: Floats) -> list[BlindSpot]:
+    """The worst first. `whole` is each place's share of all events, and `missed` the part that is missed."""
+    places = np.flatnonzero(missed > _NEGLIGIBLE * whole)
+    return [
+        BlindSpot(
+            **{kind: names[place]},
+            share=float(f"{missed[place]:.6g}"),
+            missed=float(f"{missed[place] / whole[place]:.6g}"),
+        )
+        for place in places[np.argsort(-missed[places].round(12), kind="stable")]
+    ]
 
 
 def saved_front(
@@ -56,5 +72,7 @@ def saved_front(
     points = [scored(study, scorer, layouts[row]) for row in sorted(kept)]
     values = np.array([[point.scores[name] for name in goal.names] for point in points], dtype=float)
     usable = np.flatnonzero((goal.violation(values) == 0) & (goal.signed(values) < UNSCORED).all(axis=1))
+    rules = study.rules()
+    usable = usable[[rules.allows(layouts[sorted(kept)[row]]) for row in usable]]
     usable = usable[non_dominated(goal.signed(values)[usable])]
     return [points[row] for row in usable[np.lexsort(goal.signed(values)[usable].T[::-1])]]

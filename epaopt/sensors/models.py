@@ -1,5 +1,6 @@
 """The sensor models, as the task sees them: a scorer, a solver, and what each adds to the result."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -7,28 +8,28 @@ import numpy as np
 
 from epaopt.compute.arrays import Ints
 from epaopt.compute.deadline import Deadline
-from epaopt.results import Layout, SensorResult
+from epaopt.results import BlindSpot, Layout, SensorResult
 from epaopt.sensors.contamination.model import Contamination
 from epaopt.sensors.coverage.alternatives import alternatives
 from epaopt.sensors.coverage.table import coverage_scorer, unseen_dead_ends
-from epaopt.sensors.exposure.scorer import exposure_scorer
+from epaopt.sensors.exposure.scorer import ExposureScorer, exposure_scorer
 from epaopt.sensors.exposure.solver import ExposureSolver
 from epaopt.sensors.impacts.exporting import chama_files, wst_files
 from epaopt.sensors.impacts.importing import imported_scorer
 from epaopt.sensors.impacts.scorer import ImpactScorer
 from epaopt.sensors.impacts.solver import ImpactSolver
-from epaopt.sensors.layouts import scored
+from epaopt.sensors.layouts import blind_spots, scored
+from epaopt.sensors.leaks.model import Leaks
 from epaopt.sensors.periods import flow_patterns
 from epaopt.sensors.placement.placement import Found, Placement
 from epaopt.sensors.placement.scorer import Scorer, Solver
 from epaopt.sensors.study import Study
-from epaopt.sidecar.sensors import MEAN
 from epaopt.task.job import Job
 
 _HOUR = 3600
 
 
-class Model:
+class Model(ABC):
     scorer: Scorer
     solver: Solver
     searches = 1  # that share the time limit
@@ -45,8 +46,22 @@ class Model:
         """With what the model can say of how far the scores may be trusted."""
         return result
 
+    @abstractmethod
+    def blind_spots(self, layout: Ints) -> list[BlindSpot]:
+        """Where the events start that the layout misses."""
+
     def files(self) -> dict[str, bytes]:
         return {}
+
+    def _missed_by_node(self, scorer: ImpactScorer, layout: Ints) -> list[BlindSpot]:
+        """An event at several nodes is shared among them."""
+        event, column = np.nonzero(scorer.sources >= 0)
+        nodes, ids = scorer.sources[event, column], self.study.network.node_ids
+        weights = scorer.weights[event] / np.bincount(event)[event]
+        shares = (
+            1.0 * np.bincount(nodes, weights * part, len(ids)) for part in (scorer.missed(layout)[event], 1)
+        )
+        return blind_spots("node", ids, *shares)
 
 
 class _FromImpacts(Model):
@@ -58,18 +73,27 @@ class _FromImpacts(Model):
         self._used = [
             name for name in dict.fromkeys([*settings.objectives, *settings.require]) if name != "likelihood"
         ]
-        if settings.undetected == "exclude" and self._used:
-            if self._patient and settings.statistic != MEAN:
-                raise study.mistake("exact can leave missed events out only of a mean; use auto", "method")
-            if not settings.require.get("likelihood"):
-                job.warnings.append(
-                    "Missed events are left out of the scores, which rewards a layout "
-                    "that detects almost nothing. "
-                    "Set a floor, such as require: {likelihood: 0.5}, or use undetected: penalize."
-                )
+        if settings.undetected == "exclude" and self._used and not settings.require.get("likelihood"):
+            job.warnings.append(
+                "Missed events are left out of the scores, which rewards a layout that detects almost "
+                "nothing. Set a floor, such as require: {likelihood: 0.5}, or use undetected: penalize."
+            )
+        if (chances := study.reliability) is not None:
+            chance = " to ".join(dict.fromkeys(f"{each:.0%}" for each in (chances.min(), chances.max())))
+            job.assumptions.append(
+                f"A sensor detects {chance} of the events that reach it, so the scores are expected values."
+            )
         self._simulated = None if settings.impacts else Contamination(study, job)
-        self.scorer = self._simulated.scorer() if self._simulated else imported_scorer(study)
+        self.scorer, self._events = (
+            (self._simulated.scorer(), []) if self._simulated else imported_scorer(study)
+        )
         self.solver = ImpactSolver(self.scorer, self._patient)
+
+    def blind_spots(self, layout: Ints) -> list[BlindSpot]:
+        if self._simulated:
+            return self._missed_by_node(self.scorer, layout)
+        weights = self.scorer.weights  # imported tables do not say where their events start
+        return blind_spots("event", self._events, weights * self.scorer.missed(layout), weights)
 
     def checked(self, result: SensorResult, layout: Ints) -> SensorResult:
         result = replace(result, events=len(self.scorer.weights))
@@ -130,6 +154,9 @@ class _Coverage(Model):
             result, unseen_dead_ends=[ids[node] for node in unseen_dead_ends(self.study, self._flows)]
         )
 
+    def blind_spots(self, layout: Ints) -> list[BlindSpot]:
+        return self._missed_by_node(self.scorer, layout)
+
     def _best_at(self, fraction: float, deadline: Deadline) -> Layout:
         scorer = coverage_scorer(self.study, self._flows, fraction, self.job)
         found = Placement(self.study, scorer, ImpactSolver(scorer, self._patient), self.job).search(
@@ -140,14 +167,37 @@ class _Coverage(Model):
 
 
 class _Exposure(Model):
+    scorer: ExposureScorer
+
     def __init__(self, study: Study, job: Job) -> None:
         super().__init__(study, job)
         self.scorer = scorer = exposure_scorer(study, flow_patterns(study, job, _HOUR), job.workers.count)
         self.solver = ExposureSolver(scorer, self._patient)
+
+    def blind_spots(self, layout: Ints) -> list[BlindSpot]:
+        return blind_spots("node", self.study.network.node_ids, *self.scorer.unseen(layout))
+
+
+class _Leaks(Model):
+    scorer: ImpactScorer
+
+    def __init__(self, study: Study, job: Job) -> None:
+        super().__init__(study, job)
+        self._leaks = Leaks(study, job)
+        self.scorer = self._leaks.scorer()
+        self.solver = ImpactSolver(self.scorer, self._patient)
+
+    def blind_spots(self, layout: Ints) -> list[BlindSpot]:
+        ids, weights = [self.study.network.link_ids[pipe] for pipe in self._leaks.pipes], self.scorer.weights
+        return blind_spots("link", ids, weights * self.scorer.missed(layout), weights)
+
+    def checked(self, result: SensorResult, layout: Ints) -> SensorResult:
+        return replace(result, events=len(self.scorer.weights), agreement=self._leaks.agreement())
 
 
 MODELS: dict[str, Callable[[Study, Job], Model]] = {
     "contamination": _FromImpacts,
     "coverage": _Coverage,
     "exposure": _Exposure,
+    "leaks": _Leaks,
 }

@@ -1,48 +1,80 @@
-"""The steady flow patterns that the coverage and exposure models take together."""
+"""The steady flow patterns that the coverage, exposure and leak models take together."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from epaopt.network.conditions import Conditions
-from epaopt.network.model import Network
+from epaopt.network.hydraulics import Wanted
+from epaopt.network.patterns import DAY
 from epaopt.network.units import clock_time
-from epaopt.sensors.flows import LONGEST_DEFAULT, Flows, simulate
+from epaopt.sensors.capacity import check_fits, check_run_fits
+from epaopt.sensors.flows import LONGEST_DEFAULT, Flows, bytes_needed, simulate
 from epaopt.sensors.study import Study
 from epaopt.task.job import Job
 
 _MOST_NODE_PERIODS = 1_500_000  # by default
+_FEWEST_PERIODS = 4
 
 
-def flow_patterns(study: Study, job: Job, usual_interval: int | None) -> Flows:
-    """With no interval, every hydraulic step counts by its length."""
+class Snapshots(NamedTuple):
+    """Of one scenario."""
+
+    conditions: Conditions
+    weight: float
+    duration: int
+    flows: Flows
+
+
+def snapshots(
+    study: Study, job: Job, usual_interval: int | None, most: float, wanted: Wanted = ()
+) -> list[Snapshots]:
+    """With no interval, every hydraulic step counts by its length. By default there are `most` or fewer."""
     settings, network = study.settings, study.network
-    horizon = settings.horizon or min(network.duration, LONGEST_DEFAULT)
-    if settings.at is not None:
-        if network.duration and settings.at > (settings.horizon or network.duration):
-            raise study.mistake("the simulation ends before this time", "at")
-        horizon = settings.at
-    scenarios: list[tuple[Conditions | None, float]] = [
-        (scenario.conditions(study.original), scenario.weight) for scenario in settings.scenarios
-    ]
-    parts = []
-    for conditions, weight in scenarios or [(None, 1.0)]:
-        flows = simulate(network, horizon, job.warnings, conditions)
+    duration = settings.horizon or min(network.duration, LONGEST_DEFAULT)
+    if not network.duration:  # its patterns tell only if the sidecar asks for other moments
+        duration = (settings.horizon or DAY) * bool(settings.snapshot_every)
+    elif settings.at is not None:
+        if settings.at > (settings.horizon or network.duration):
+            raise study.mistake("the simulation ends before this time; set a longer horizon", "at")
+        duration = settings.at
+    scenarios = [(each.conditions(study.original), each.weight) for each in settings.scenarios]
+    check_run_fits(study, duration, wanted)
+    if settings.snapshot_every:
+        count = max(len(scenarios), 1) * (duration // settings.snapshot_every + 1)
+        needed = bytes_needed(network, count, wanted)
+        check_fits(study, needed, f"{count:,} snapshots", "take them less often", "snapshot_every")
+    found = []
+    for conditions, weight in scenarios or [(Conditions(""), 1.0)]:
+        if not network.duration and conditions.at is None:
+            conditions = replace(conditions, at=settings.at)
+        flows = simulate(network, duration, job.warnings, conditions, wanted)
         if settings.at is not None:
             flows = flows.at(np.array([settings.at]))
         elif len(flows.times) > 1:
-            interval = settings.snapshot_every or _affordable(network, flows, usual_interval)
-            flows = flows.at(np.arange(0, horizon + 1, interval)) if interval else flows
+            interval = settings.snapshot_every or _affordable(flows, usual_interval, most)
+            flows = flows.at(np.arange(0, duration + 1, interval)) if interval else flows
             taken = f"every {clock_time(interval)} h" if interval else "at every hydraulic step"
-            job.assumptions.append(f"Flows are taken {taken} from 0:00 to {clock_time(horizon)}.")
-        counts = flows.weight > 0
-        parts.append(
-            (flows.times[counts], weight * flows.weight[counts], flows.flow[counts], flows.demand[counts])
-        )
-    times, weights, flow, demand = map(np.concatenate, zip(*parts, strict=True))
-    return Flows(times, weights / weights.sum(), flow, demand)
+            job.assumptions.append(f"Flows are taken {taken} from 0:00 to {clock_time(duration)}.")
+        found.append(Snapshots(conditions, weight, duration, flows))
+    return found
 
 
-def _affordable(network: Network, flows: Flows, interval: int | None) -> int | None:
-    most = max(_MOST_NODE_PERIODS // len(network.node_ids), 4)
+def flow_patterns(study: Study, job: Job, usual_interval: int | None) -> Flows:
+    """Those of all the scenarios, each period with its weight."""
+    parts = []
+    for _, weight, _, flows in snapshots(
+        study, job, usual_interval, _MOST_NODE_PERIODS // len(study.network.node_ids)
+    ):
+        columns = flows.times, weight * flows.weight, flows.flow, flows.demand, flows.use
+        parts.append([column[flows.weight > 0] for column in columns])
+    times, weights, flow, demand, use = map(np.concatenate, zip(*parts, strict=True))
+    return Flows(times, weights / weights.sum(), flow, demand, use, times)
+
+
+def _affordable(flows: Flows, interval: int | None, most: float) -> int | None:
+    most = max(most, _FEWEST_PERIODS)
     if interval is None and len(flows.times) <= most:
         return None
     return 3600 * int(np.ceil(flows.times[-1] / 3600 / most))

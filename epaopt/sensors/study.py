@@ -1,15 +1,17 @@
 """A sensor task's settings, beside the network that they apply to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from epaopt.compute.arrays import Floats, Ints
-from epaopt.errors import InputError, some
+from epaopt.errors import InputError, at, many, some
 from epaopt.network.model import Network
 from epaopt.sensors.graph import Graph, graph_of
-from epaopt.sensors.placement.rules import Rules
+from epaopt.sensors.placement.program import nearest_allowed
+from epaopt.sensors.placement.rules import Rules, Zones
+from epaopt.sidecar.document import line_of
 from epaopt.sidecar.loading import Sidecar
 from epaopt.sidecar.sensors import Sensors
 
@@ -63,17 +65,34 @@ class Study:
         costs[self.sites(list(self.settings.costs))] = list(self.settings.costs.values())
         return costs
 
+    @cached_property
+    def reliability(self) -> Floats | None:
+        """By site; None if no sensor ever fails."""
+        given, chances = self.settings.reliability, np.ones(len(self.site_ids))
+        if isinstance(given, dict):
+            chances[list(given)] = list(given.values())
+        else:
+            chances[:] = given
+        return chances if chances.min() < 1 else None
+
+    @property
+    def _candidates(self) -> Ints:
+        named = self.settings.candidates
+        sites = np.arange(len(self.site_ids)) if named is None else self.sites(named)
+        return np.setdiff1d(sites, self.sites(self.settings.forbidden))
+
     def rules(self) -> Rules:
         settings = self.settings
         fixed, forbidden = np.sort(self.sites(settings.fixed)), self.sites(settings.forbidden)
         if both := [self.site_ids[site] for site in np.intersect1d(fixed, forbidden)]:
             raise self.mistake(f"{some(both)} is both fixed and forbidden", "forbidden")
-        named = (
-            np.arange(len(self.site_ids)) if settings.candidates is None else self.sites(settings.candidates)
-        )
-        rules = Rules(
-            np.setdiff1d(named, np.r_[fixed, forbidden]), fixed, self.costs, settings.count, settings.budget
-        )
+        free, network = np.setdiff1d(self._candidates, fixed), self.network
+        is_dry = np.asarray(
+            network.is_shut_off[network.ends].all(axis=1) if self.on_links else network.is_shut_off
+        )[free]
+        if (~is_dry).sum() >= (settings.count or 0) - len(fixed):  # they serve only to make up the count
+            free = free[~is_dry]
+        rules = Rules(free, fixed, self.costs, settings.count, settings.budget, self._zones())
         if settings.count is not None and settings.count < len(fixed):
             raise self.mistake(
                 f"the count includes the fixed sensors, and there are {len(fixed)} of those", "count"
@@ -82,4 +101,53 @@ class Study:
             raise self.mistake(f"there are only {sites:,} sites that a sensor may go to", "count")
         if rules.spare_money(fixed) < 0:
             raise self.mistake(f"the fixed sensors alone cost {rules.cost[fixed].sum():,.10g}", "budget")
+        rules = replace(rules, free=free[self.costs[free] <= rules.spare_money(fixed)])
+        if rules.zones and nearest_allowed(rules, fixed) is None:
+            raise self._clash(rules, rules.zones)
         return rules
+
+    def broken_rules(self, layout: Ints) -> list[str]:
+        """What a layout that was not searched for under these rules does against them."""
+
+        def ids(sites: Ints) -> str:
+            return some(self.site_ids[site] for site in sites)
+
+        rules, broken = self.rules(), []
+        if rules.count is not None and (
+            len(layout) > rules.count or (rules.fills_count and len(layout) < rules.count)
+        ):
+            broken.append(f"has {many(len(layout), 'sensor')}, where the count is {rules.count:,}")
+        if rules.spare_money(layout) < 0:
+            broken.append(f"costs {rules.cost[layout].sum():,.10g}, over the budget of {rules.budget:,.10g}")
+        if lacking := ids(np.setdiff1d(rules.fixed, layout)):
+            broken.append(f"lacks the fixed sensor at {lacking}")
+        if barred := ids(np.setdiff1d(layout, np.r_[self._candidates, rules.fixed])):
+            broken.append(f"has a sensor at {barred}, which is forbidden or not a candidate")
+        if rules.breach(layout):
+            broken.append("does not keep to the zones")
+        return broken
+
+    def _zones(self) -> Zones | None:
+        if not (zones := self.settings.zones):
+            return None
+        has_site = np.zeros((len(zones), len(self.site_ids)), np.int8)
+        for row, zone in zip(has_site, zones, strict=True):
+            if self.on_links and zone.nodes is not None:
+                row[:] = np.isin(self.network.ends, zone.nodes).any(axis=1)
+            else:
+                row[self.sites(zone.links or zone.nodes or [])] = 1
+        at_most = [np.inf if zone.at_most is None else zone.at_most for zone in zones]
+        return Zones(has_site, np.array([zone.at_least for zone in zones], float), np.array(at_most, float))
+
+    def _clash(self, rules: Rules, zones: Zones) -> InputError:
+        """Names the first zone that cannot be met beside those before it."""
+        for count in range(1, len(zones.at_least) + 1):
+            first = Zones(*(column[:count] for column in zones))  # type: ignore[arg-type]
+            if nearest_allowed(replace(rules, zones=first), rules.fixed) is None:
+                break
+        cause = (
+            f"no layout can keep to zone {count}{' and those before it' * (count > 1)} with this count or "
+            "budget, and these fixed, forbidden and candidate sites"
+        )
+        line = line_of(self.sidecar.document, "sensors", "zones", count - 1)
+        return InputError(at(self.sidecar.path, line, f"zones: {cause}"))

@@ -14,6 +14,7 @@ from epaopt.sensors.models import MODELS, Model
 from epaopt.sensors.placement.placement import Found, Placement
 from epaopt.sensors.study import Study
 from epaopt.sidecar.loading import Sidecar
+from epaopt.sidecar.sensors import MEAN
 from epaopt.task.job import Job
 from epaopt.task.objectives import choose, sign, summarise_runs
 
@@ -40,7 +41,7 @@ def place_sensors(
         layout = _layout(study, front[picked].nodes + front[picked].links)
     name = settings.objectives[0]
     result = replace(
-        described(study, model.scorer, layout),
+        _described(model, layout),
         method=settings.method,
         evaluations=sum(run.findings.evaluations for run in found.runs),
         seconds=seconds,
@@ -64,7 +65,15 @@ def score_marked(network: Network, sidecar: Sidecar, job: Job) -> SensorResult:
     check_settings(network, sidecar)
     study = Study(network, network, sidecar)
     marked = marked_sensors(network.text, "LINK" if study.on_links else "NODE")
-    return score_layout(network, network, sidecar, job, [name for name in marked if name in study.site_index])
+    ids = [name for name in marked if name in study.site_index]
+    if ids and (broken := study.broken_rules(_layout(study, ids))):
+        job.warnings.append(f"The layout that is tagged in the file {', and '.join(broken)}.")
+    return score_layout(network, network, sidecar, job, ids)
+
+
+def broken_rules(network: Network, original: Network, sidecar: Sidecar, ids: list[str]) -> list[str]:
+    study = Study(network, original, sidecar)
+    return study.broken_rules(_layout(study, ids))
 
 
 def score_layout(
@@ -72,14 +81,30 @@ def score_layout(
 ) -> SensorResult:
     study = Study(network, original, sidecar)
     layout, model = _layout(study, ids), _model(study, job)
-    return model.checked(described(study, model.scorer, layout), layout)
+    return model.checked(_described(model, layout), layout)
 
 
 def check_settings(network: Network, sidecar: Sidecar) -> None:
     """The mistakes that can be found without a simulation."""
     study = Study(network, network, sidecar)
-    study.rules()
-    sidecar.method("sensors", len(study.settings.objectives))
+    settings = study.settings
+    if not (study.on_links and sidecar.sizing and sidecar.sizing.parallel):  # twins will be sites too
+        study.rules()
+    sidecar.method("sensors", len(settings.objectives))
+    names = {*settings.objectives, *settings.require} - {"likelihood"}
+    unprovable = {
+        "sensors with a reliability below 1": study.reliability is not None,
+        "search_length": "search_length" in names and settings.model == "leaks",
+        "a statistic other than the mean while missed events are left out": bool(names)
+        and (settings.undetected == "exclude" and settings.statistic != MEAN),
+    }
+    for what, applies in unprovable.items():
+        if applies and settings.method == "exact":
+            raise study.mistake(f"exact has no proof for {what}; use auto", "method")
+
+
+def _described(model: Model, layout: Ints) -> SensorResult:
+    return replace(described(model.study, model.scorer, layout), blind_spots=model.blind_spots(layout))
 
 
 def _model(study: Study, job: Job) -> Model:

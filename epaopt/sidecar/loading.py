@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -37,7 +37,7 @@ class Tasks(Section):
     sizing: Sizing | None = None
     """Choose pipe diameters."""
     sensors: Sensors | None = None
-    """Place water-quality sensors, after any sizing."""
+    """Place water-quality sensors or pressure loggers, after any sizing."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,18 @@ class Sidecar:
             serves = "two or more objectives" if objective_count == 1 else "one objective"
             raise self.mistake(f"{settings.method} is a method for {serves}; auto serves any", task, "method")
         return method
+
+
+def sensors_reread(
+    sidecar: Sidecar, network: Network, methods: Callable[[], MethodClasses]
+) -> Sidecar | None:
+    """With the sensors' selectors applied to another form of the network. None if one then finds nothing."""
+    assert isinstance(sidecar.document, Mapping)
+    try:
+        again = load_sidecar(sidecar.path, network, methods, {"sensors": sidecar.document["sensors"]})
+    except InputError:
+        return None
+    return replace(sidecar, sensors=again.sensors)
 
 
 def stated_code_page(config: Path | Mapping[str, object] | None) -> str | None:

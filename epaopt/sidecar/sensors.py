@@ -4,13 +4,15 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from epaopt.sidecar.amounts import Costs, Population
-from epaopt.sidecar.context import Section
+from epaopt.network.units import Quantity
+from epaopt.sidecar.amounts import Costs, Population, Reliability
+from epaopt.sidecar.context import Section, context_of
 from epaopt.sidecar.events import Events, ImpactFiles
+from epaopt.sidecar.health import Health
 from epaopt.sidecar.messages import not_one_of
 from epaopt.sidecar.quantities import (
-    Concentration,
     Duration,
+    Flow,
     NotNegative,
     Number,
     Positive,
@@ -19,20 +21,23 @@ from epaopt.sidecar.quantities import (
     Whole,
     plain_number,
 )
-from epaopt.sidecar.selectors import Sites
-from epaopt.sidecar.situation import Situation
+from epaopt.sidecar.selectors import Links, Nodes, Sites
+from epaopt.sidecar.situation import Moment, Situation
 from epaopt.sidecar.task import DISTANCES, OneOrMore, Task
 
 IMPACTS = ("detection_time", "population", "volume", "mass", "extent")
 SHARES = ("likelihood", "coverage", "exposure")
 MEAN, WORST = 1.0, 0.0  # a statistic is the share of the events, worst first, whose mean is taken
 
-_SIMULATION = ("events", "population", "horizon", "quality_step", "detection_limit", "response_delay")
+_SIMULATION = (
+    "events", "population", "horizon", "quality_step", "detection_limit", "response_delay", "decay", "health",
+)  # fmt: skip
 _PERIODS = ("horizon", "at", "snapshot_every", "scenarios")
 _MODEL_KEYS = {
-    "contamination": (*_SIMULATION, "impacts", "export", "statistic", "undetected"),
+    "contamination": (*_SIMULATION, "impacts", "export", "statistic", "undetected", "reliability"),
     "coverage": (*_PERIODS, "water_fraction"),
     "exposure": (*_PERIODS, "events", "population"),
+    "leaks": (*_PERIODS, "leak_flow", "detection_limit"),
 }
 
 
@@ -51,6 +56,42 @@ Statistic = Annotated[
 ]
 
 
+def _detection_limit(value: object, info: ValidationInfo) -> float:
+    of_leaks = info.data.get("model") == "leaks"
+    limit = context_of(info).network.units.parse(
+        str(value), Quantity.PRESSURE if of_leaks else Quantity.CONCENTRATION
+    )
+    if of_leaks and limit <= 0:
+        raise ValueError("give the least fall in pressure that a logger can tell, such as 0.05 m")
+    return limit
+
+
+DetectionLimit = Annotated[
+    float, BeforeValidator(_detection_limit, json_schema_input_type=float | str), Field(ge=0)
+]
+
+
+class Zone(Section):
+    nodes: Nodes | None = None
+    """The nodes in it. In the exposure model, the sites are the links that touch them."""
+    links: Links | None = None
+    """For the exposure model: the links in it."""
+    at_least: Whole = 0
+    """The fewest sensors that it may have, with the fixed ones."""
+    at_most: Whole | None = None
+    """The most sensors that it may have, with the fixed ones."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.nodes is None) == (self.links is None):
+            raise ValueError("a zone needs its nodes, or in the exposure model either nodes or links")
+        if not self.model_fields_set & {"at_least", "at_most"}:
+            raise ValueError("a zone needs at_least, at_most or both")
+        if self.at_most is not None and self.at_least > self.at_most:
+            raise ValueError("at_least is more than at_most")
+        return self
+
+
 class Scenario(Situation):
     weight: Positive = 1.0
     """How much it counts beside the other scenarios."""
@@ -59,7 +100,7 @@ class Scenario(Situation):
 class _Model(Section):
     """These keys come first, because they decide what the others may name."""
 
-    model: Literal["contamination", "coverage", "exposure"] = "contamination"
+    model: Literal["contamination", "coverage", "exposure", "leaks"] = "contamination"
     """What the sensors are for."""
     impacts: dict[str, ImpactFiles] = Field(default_factory=dict)
     """Tables from WST or Chama, in place of simulated events. Each name becomes an objective."""
@@ -82,6 +123,8 @@ class Sensors(Task, _Model):
     """Sites that have a sensor in any case."""
     forbidden: Sites = Field(default_factory=list)
     """Sites that cannot have one."""
+    zones: list[Zone] = Field(default_factory=list)
+    """Districts, which may overlap, with the fewest and the most sensors in each."""
 
     objectives: Annotated[list[str], Field(max_length=4, validate_default=True), OneOrMore] = Field(
         default=[]
@@ -105,11 +148,17 @@ class Sensors(Task, _Model):
     population: Population = "demand"
     """Who lives where: demand, uniform, a CSV file, or a number for each ID."""
     horizon: Duration | None = None
-    """How long to simulate. By default, the model's own duration, or 48 h if it is steady-state."""
+    """How long to simulate. By default, until each event has had 48 h, or the model's duration if longer."""
     quality_step: Duration | None = None
     """The time step of the transport. By default, the model's own."""
-    detection_limit: Concentration = 0.0
-    """A sensor detects any concentration above this."""
+    detection_limit: DetectionLimit = 0.0
+    """A sensor detects any concentration above this. For leaks, the least fall in pressure: 0.05 m."""
+    reliability: Reliability = 1.0
+    """The chance that a sensor detects an event that reaches it: a number, a CSV file, or one by ID."""
+    decay: Duration | None = None
+    """The contaminant's half-life. By default, it does not decay."""
+    health: Health = Field(default_factory=Health)
+    """How much people drink, and what a dose does to them."""
     response_delay: Seconds = 0
     """The time from detection until no more water is drawn."""
     export: Annotated[list[Literal["wst", "chama"]], OneOrMore] = Field(default_factory=list)
@@ -117,10 +166,12 @@ class Sensors(Task, _Model):
 
     water_fraction: Annotated[list[Share], Field(min_length=1), OneOrMore] = Field(default=[0.5])
     """A station covers each node that this share of its water passed. Of several, the first is written."""
-    at: Seconds | None = None
-    """Use only the flows at this time."""
+    leak_flow: Annotated[Flow, Field(gt=0)] | None = None
+    """The size of the leaks that loggers are to find. By default, 1 L/s."""
+    at: Moment | None = None
+    """Use only the flows at this time, or at the `peak`."""
     snapshot_every: Duration | None = None
-    """Use the flows at these intervals. By default, every step for coverage and every hour for exposure."""
+    """Use the flows at these intervals. By default, every step for coverage and every hour otherwise."""
     scenarios: list[Scenario] = Field(default_factory=list)
     """Demand scenarios to take together, in place of the model as it stands."""
 
@@ -143,6 +194,13 @@ class Sensors(Task, _Model):
             if name in SHARES and not 0 <= bound <= 1:
                 raise ValueError(f"{name} is a share from 0 to 1, so write 80% as 0.8")
         return bounds
+
+    @field_validator("zones")
+    @classmethod
+    def _zones_of_sites(cls, zones: list[Zone], info: ValidationInfo) -> list[Zone]:
+        if info.data.get("model") not in (None, "exposure") and any(zone.nodes is None for zone in zones):
+            raise ValueError("these sensors stand on nodes, so a zone needs nodes, not links")
+        return zones
 
     @field_validator("impacts")
     @classmethod
@@ -179,6 +237,8 @@ class Sensors(Task, _Model):
 def _scored(keys: dict[str, Any]) -> list[str]:
     if keys.get("model") in SHARES:
         return [keys["model"]]
+    if keys.get("model") == "leaks":
+        return ["search_length", "likelihood"]
     return [*(keys.get("impacts") or IMPACTS), "likelihood"]
 
 

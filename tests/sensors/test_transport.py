@@ -24,12 +24,14 @@ NETWORKS = {
 }
 
 
-def replayed(text, **events):
-    with sensor_study(text, detection_limit=LIMIT, events=events) as (study, job):
+def replayed(text, decay=None, limit=LIMIT, **events):
+    with sensor_study(text, detection_limit=limit, decay=decay, events=events) as (study, job):
         model = Contamination(study, job)
         which = np.arange(len(model.events.start))
-        with QualitySolver(study.network, model.horizon, model.step) as solver:
-            theirs = np.array([solver.first_detections(model.events, event, LIMIT) for event in which])
+        with QualitySolver(
+            study.network, model.horizon, model.step, half_life=study.settings.decay
+        ) as solver:
+            theirs = np.array([solver.first_detections(model.events, event, limit) for event in which])
         return agreement(by_site(model.scorer().tables["detection_time"], which), theirs, model.step)
 
 
@@ -45,6 +47,13 @@ def test_other_injections_agree_with_epanet(events):
     assert replayed(NET3, sample=20, **events).reached_share >= 0.99
 
 
+@pytest.mark.parametrize("name", ["MIXED", "2COMP", "FIFO", "LIFO", "reversing flows"])
+def test_decay_agrees_with_epanet(name):
+    lasting, decaying = (replayed(NETWORKS[name], decay, 5, sample=40) for decay in (None, "10 min"))
+    assert decaying.reached_pairs < 0.95 * lasting.reached_pairs
+    assert decaying.reached_share >= 0.98
+
+
 def test_tsg_files(tmp_path):
     rows = (
         "; threats\nNZD MASS 1e5 0 3600\nA D SETPOINT 5 7200 9000\n"
@@ -56,11 +65,13 @@ def test_tsg_files(tmp_path):
         replayed(PUMPED, file=str(saved(tmp_path, "A MASS 1 0 9\nX MASS 1 0 9\n", "threats.tsg")))
 
 
-def epanet_history(network, source, start, stop):
+def epanet_history(network, source, start, stop, rate):
     """At the end of each five minutes: the concentrations, and the demands and flows that led to them."""
     with network.open(keep_hydraulics=True) as project:
         project.call("EN_setqualtype", 1, b"tracer", b"mg/L", b"")
         project.set_option(2, 0)
+        for link in range(len(network.link_ids)):
+            project.set_value(Link.BULK_DECAY, link, -rate)
         for call in ("EN_closeH", "EN_solveH", "EN_openQ"):
             project.call(call)
         project.set_value(Node.SOURCE_TYPE, source, 1)
@@ -76,14 +87,19 @@ def epanet_history(network, source, start, stop):
     return map(np.array, zip(*rows, strict=True))
 
 
-@pytest.mark.parametrize("delay", [0, 3])
-def test_impacts_equal_sums_over_epanets_concentrations(delay):
+@pytest.mark.parametrize(("delay", "half_life"), [(0, None), (3, None), (3, 12)])
+def test_impacts_equal_sums_over_epanets_concentrations(delay, half_life):
     events = {"nodes": ["J1"], "starts": [1]}
     with sensor_study(
-        generated(2, 15, 5, hours=24), events=events, detection_limit=LIMIT, response_delay=delay
+        generated(2, 15, 5, hours=24),
+        events=events,
+        detection_limit=LIMIT,
+        response_delay=delay,
+        horizon=24,
+        decay=half_life,
     ) as (study, job):
         tables, network = Contamination(study, job).scorer().tables, study.network
-    quality, demand, flow = epanet_history(network, 1, 3600, 3 * 3600)
+    quality, demand, flow = epanet_history(network, 1, 3600, 3 * 3600, np.log(2) * 24 / (half_life or np.inf))
     mean = demand.mean(axis=0)
     dose = np.cumsum(2 * 300 / 86400 * quality * demand / np.where(mean > 0, mean, 1), axis=0)
     upstream = network.ends[np.arange(len(network.ends)), (flow < 0).astype(int)]

@@ -7,16 +7,16 @@ import pytest
 from helpers import PUMPED, generated, inp, network_of, study_of
 
 from epaopt.compute.deadline import Deadline
+from epaopt.equations import elimination, headloss
+from epaopt.equations.factors import WIDTH, factor, resistances_across, substitute
 from epaopt.network.codes import Node
 from epaopt.network.conditions import Conditions
 from epaopt.network.hydraulics import Balance, Pipes
 from epaopt.sizing.gradient.moves import Moves
 from epaopt.sizing.gradient.quadratic import Box, best_step
 from epaopt.sizing.gradient.toolbox import Toolbox
-from epaopt.sizing.hydraulics import elimination, headloss
 from epaopt.sizing.hydraulics.simulation import Simulation
 from epaopt.sizing.sensitivity.diversion import Changes
-from epaopt.sizing.sensitivity.factors import WIDTH, factor, resistances_across, substitute
 
 LIMITS = {"min_pressure": 5, "max_pressure": 150, "max_velocity": 4, "max_headloss": 50}
 

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from epaopt.compute.arrays import Floats, Ints
+from epaopt.errors import many
 from epaopt.network.codes import Source
+from epaopt.network.patterns import DAY
 from epaopt.network.units import clock_time
-from epaopt.sensors.flows import DAY, Flows, by_node
-from epaopt.sensors.memory import check_fits
+from epaopt.sensors.capacity import check_fits
+from epaopt.sensors.flows import Flows, by_node
 from epaopt.sensors.study import Study
 
 MAX_EVENTS = 20_000_000
@@ -39,6 +41,18 @@ def check_count(study: Study, count: int) -> None:
     check_fits(study, count * _LEAST_BYTES_PER_EVENT, f"{count:,} events", advice, "events")
     if count > MAX_EVENTS:
         raise study.mistake(f"{count:,} events are more than the limit of {MAX_EVENTS:,}; {advice}", "events")
+
+
+def start_window(study: Study, listed: Events | None) -> int:
+    """No event starts later than this."""
+    settings, duration = study.settings.events, study.settings.horizon or study.network.duration
+    if listed is not None:
+        return int(listed.start.max())
+    if settings.starts:
+        return max(settings.starts)
+    if not (study.network.duration or settings.start_every or settings.start_within):
+        return 0  # with constant flows, one start is like any other
+    return settings.start_within or min(DAY, duration or DAY)
 
 
 class Threat:
@@ -81,14 +95,16 @@ class Threat:
     def description(self) -> str:
         drawn = f", drawn at random from {self.possible:,}" * self.is_sampled
         if self._settings.file:
-            return f"{self.count:,} events of {self._settings.file.name}{drawn}."
+            return f"{many(self.count, 'event')} of {self._settings.file.name}{drawn}."
         settings, starts = self._settings, self._starts
         when = f"at {clock_time(starts[0])}"
         if len(starts) > 1:
             when = f"at any of {len(starts):,} times from {clock_time(starts[0])} to {clock_time(starts[-1])}"
         where = f"any {settings.nodes_at_once} of {len(self._nodes):,} nodes"
+        if len(self._nodes) == 1:
+            where = f"node {self._study.network.node_ids[self._nodes[0]]}"
         return (
-            f"{self.count:,} events{drawn}: {settings.mass_rate:,.10g} mg/min "
+            f"{many(self.count, 'event')}{drawn}: {settings.mass_rate:,.10g} mg/min "
             f"for {clock_time(settings.duration)} h "
             f"at {'one of the sets of nodes' if settings.together else where}, starting {when}."
         )
@@ -135,11 +151,12 @@ class Threat:
             if max(settings.starts) >= horizon:
                 raise self._study.mistake(f"the simulation ends at {clock_time(horizon)}", "events", "starts")
             return np.unique(settings.starts)
-        within = settings.start_within or min(DAY, horizon)
+        if self._listed is not None or not (within := start_window(self._study, None)):
+            return np.array([0])
         if within > horizon:
             cause = f"the simulation ends at {clock_time(horizon)}; shorten this, or set a longer horizon"
             raise self._study.mistake(cause, "events", "start_within")
-        if not (self._study.network.duration or settings.start_every or settings.start_within):
-            return np.array([0])  # with constant flows, one start is like any other
         fitting = (every for every in _INTERVALS if self._sets * within / every <= affordable)
-        return np.arange(0, within, settings.start_every or next(fitting, _INTERVALS[0]))
+        every = settings.start_every or next(fitting, _INTERVALS[0])
+        check_count(self._study, within // every)
+        return np.arange(0, within, every)

@@ -10,14 +10,12 @@ from scipy.special import ndtr
 
 from epaopt.compute.arrays import Floats, Ints
 from epaopt.compute.compiling import inlined
+from epaopt.network.patterns import DAY
 from epaopt.network.units import FOOT
-from epaopt.sensors.flows import DAY, LITRES, Flows, by_node
+from epaopt.sensors.flows import LITRES, Flows, by_node
 from epaopt.sensors.graph import Graph
 from epaopt.sensors.study import Study
 
-HAZARDOUS = np.float32(0.3)  # mg/L
-_DRUNK, _USED = 2.0 / DAY, 300.0 / DAY  # litres a second, by one person
-_PROBIT_SLOPE, _MEDIAN_DOSE = 0.34, 70 * 41.0  # mg: 41 for each of 70 kg
 _STEP_BITS = 18  # of a float32, which leaves the table 32 steps for each doubling of the dose
 
 
@@ -27,30 +25,38 @@ class Town(NamedTuple):
     graph: Graph
     pipe_length: Floats
     people: Floats
+    use: Floats  # period, node
     intake: Floats  # period, node: the litres that one person drinks in a second
     response: Floats  # the share who fall ill, by the leading bits of the dose
     volume_unit: float  # of the network, in one cubic foot
+    hazardous: float
     detection_limit: float
     response_delay: int
+    followed_for: int  # the seconds from its start after which an event no longer counts
 
 
-def build_town(study: Study, flows: Flows) -> Town:
-    network, settings, mean = study.network, study.settings, flows.mean_demand
+def build_town(study: Study, flows: Flows, followed_for: int) -> Town:
+    network, settings, mean = study.network, study.settings, flows.mean_use
+    health = settings.health
     served = network.is_junction * mean.sum() / network.is_junction.sum()
     people = by_node(settings.population, served, flows)
-    thirst = np.divide(np.maximum(flows.demand, 0), mean, out=np.ones(flows.demand.shape), where=mean > 0)
+    thirst = np.divide(flows.use, mean, out=np.ones(flows.use.shape), where=mean > 0)
     doses: Ints = np.minimum(np.arange(2**31 >> _STEP_BITS) << _STEP_BITS, 0x7F000000).astype(np.int32)
     with np.errstate(divide="ignore"):
-        response = ndtr(_PROBIT_SLOPE * np.log10(doses.view(np.float32).astype(float) / _MEDIAN_DOSE))
+        multiples = doses.view(np.float32).astype(float) / (health.median_dose * health.body_weight)
+        response = ndtr(health.probit_slope * np.log10(multiples))
     return Town(
         study.graph,
         network.length * network.is_pipe,
-        people * LITRES / _USED if isinstance(settings.population, str) else people,
-        (_DRUNK * thirst).astype(np.float32),
+        people * LITRES * DAY / health.water_used if isinstance(settings.population, str) else people,
+        flows.use,
+        (health.water_drunk / DAY * thirst).astype(np.float32),
         response,
         FOOT**3 / network.units.cubic_metres_per_volume,
+        health.hazardous,
         settings.detection_limit,
         settings.response_delay,
+        followed_for,
     )
 
 

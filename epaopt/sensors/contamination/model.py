@@ -5,21 +5,26 @@ import math
 import numpy as np
 
 from epaopt.compute.arrays import Ints
+from epaopt.errors import many, some
 from epaopt.network.units import clock_time
 from epaopt.results import Agreement, Estimate
-from epaopt.sensors.contamination import routing
+from epaopt.sensors.capacity import check_fits, check_run_fits
+from epaopt.sensors.contamination import routing, spread
 from epaopt.sensors.contamination.events import Events, Threat
+from epaopt.sensors.contamination.horizon import Horizon, drift_warning, horizon_of
+from epaopt.sensors.contamination.quirks import quirks
 from epaopt.sensors.contamination.replay import QualitySolver, agreement
 from epaopt.sensors.contamination.simulation import Simulator, in_batch_order
+from epaopt.sensors.contamination.tanks import spills
 from epaopt.sensors.contamination.tsg import read_tsg
-from epaopt.sensors.flows import DAY, LONGEST_DEFAULT, Flows, simulate
+from epaopt.sensors.flows import Flows, Unsolvable, simulate
+from epaopt.sensors.impacts.fallible import scorer_of
 from epaopt.sensors.impacts.scorer import ImpactScorer
 from epaopt.sensors.impacts.table import by_site
-from epaopt.sensors.memory import check_fits
 from epaopt.sensors.study import Study
 from epaopt.task.job import Job
 
-_STEADY_HORIZON, _USUAL_STEP, _COARSE_STEP = 2 * DAY, 300, 900
+_USUAL_STEP, _COARSE_STEP = 300, 900
 _DEFAULT_ROWS = 20_000_000
 _DEFAULT_WORK, _MOST_DEFAULT_EVENTS = 2e10, 30_000  # rows times events, about 10 s of one core at worst
 _FRESH_EVENTS = 4000
@@ -32,41 +37,42 @@ class Contamination:
     def __init__(self, study: Study, job: Job) -> None:
         self._study, self._job = study, job
         settings, network = study.settings, study.network
-        self.horizon = settings.horizon or min(network.duration, LONGEST_DEFAULT) or _STEADY_HORIZON
-        listed = read_tsg(settings.events.file, study, self.horizon) if settings.events.file else None
-        flows = simulate(network, self.horizon, job.warnings)
+        listed = read_tsg(settings.events.file, study) if settings.events.file else None
+        self.horizon, flows = self._hydraulics(horizon_of(study, listed))
         self.step = self._choose_step(flows)
-        self._rows = routing.row_count(network, flows, self.horizon, self.step)
-        advice, what = "set a shorter horizon or a longer quality_step", f"{self._rows:,} node-steps"
-        check_fits(study, self._rows * routing.BYTES_PER_ROW, what, advice, "horizon")
-        if self._rows > routing.MAX_ROWS:
-            raise study.mistake(
-                f"{what} are more than the limit of {routing.MAX_ROWS:,}; {advice}", "horizon"
-            )
-        affordable = int(np.clip(_DEFAULT_WORK / self._rows, 1000, _MOST_DEFAULT_EVENTS))
-        self._threat = Threat(study, flows, self.horizon, affordable, listed)
+        self._rows = routing.row_count(network, flows, self.horizon.end, self.step)
+        self._check_size()
+        self._spilling = network.tanks[spills(network, flows, self.horizon.end)]
+        self._is_dry = ~np.isin(np.arange(len(network.node_ids)), network.ends[flows.direction.any(axis=0)])
+        followed = self._rows * self.horizon.followed_for / self.horizon.end
+        affordable = int(np.clip(_DEFAULT_WORK / followed, 1000, _MOST_DEFAULT_EVENTS))
+        self._threat = Threat(study, flows, self.horizon.end, affordable, listed)
         self.events = in_batch_order(self._threat.draw(np.random.default_rng(job.seeds("events"))), network)
         self.simulator = Simulator(study, flows, self.horizon, self.step, job)
         self._state_assumptions(flows)
 
     def scorer(self) -> ImpactScorer:
-        return self._scorer(self.events, f"Simulating {len(self.events.start):,} events")
+        return self._scorer(self.events, f"Simulating {many(len(self.events.start), 'event')}")
 
     def agreement(self, scorer: ImpactScorer) -> Agreement:
         """Replay a few of the events whose impacts were used."""
         self._job.progress.phase("Replaying events in EPANET")
-        count = min(max(_REPLAY_ROWS // self._rows, 2), 8, len(self.events.start))
-        chosen = np.random.default_rng(self._job.seeds("replay")).choice(
-            len(self.events.start), count, replace=False
-        )
-        limit = self._study.settings.detection_limit
-        with QualitySolver(self._study.network, self.horizon, self.step, _CLEAN_WATER) as solver:
+        network, settings, nodes = self._study.network, self._study.settings, self.events.nodes
+        # Where no water moves there is nothing to compare, and EPANET would inject into its own rounding.
+        is_wet = ~(self._is_dry[nodes] & (nodes >= 0)).any(axis=1)
+        events = np.flatnonzero(is_wet | ~is_wet.any())
+        count = min(max(_REPLAY_ROWS // self._rows, 2), 8, len(events))
+        chosen = np.random.default_rng(self._job.seeds("replay")).choice(events, count, replace=False)
+        limit = settings.detection_limit
+        with QualitySolver(network, self.horizon, self.step, _CLEAN_WATER, settings.decay) as solver:
             theirs = np.array([solver.first_detections(self.events, event, limit) for event in chosen])
         found = agreement(by_site(scorer.tables["detection_time"], chosen), theirs, self.step)
         if found.share < _POOR_AGREEMENT:
+            cause = "Faint traces are the usual cause; a detection_limit such as 0.001 mg/L ignores them."
+            if tanks := some(network.node_ids[tank] for tank in self._spilling):
+                cause = f"It mishandles the overflow of plug-flow tank {tanks}; here the spilt water leaves."
             self._job.warnings.append(
-                f"EPANET's own quality solver agrees on only {found.share:.0%} of first detections. "
-                "Faint traces are the usual cause; a detection_limit such as 0.001 mg/L ignores them."
+                f"EPANET's own quality solver agrees on only {found.share:.0%} of first detections. {cause}"
             )
         return found
 
@@ -80,11 +86,40 @@ class Contamination:
         return self._scorer(events, "Scoring on a fresh sample of events").estimates(layout, rng)
 
     def _scorer(self, events: Events, phase: str) -> ImpactScorer:
-        settings, weights = self._study.settings, self._threat.weights(events)
+        weights = self._threat.weights(events)
         tables = self.simulator.tables(events, phase)
-        return ImpactScorer(
-            tables, weights, events.nodes, settings.statistic, settings.undetected == "exclude"
+        return scorer_of(self._study, tables, weights, events.nodes)
+
+    def _hydraulics(self, horizon: Horizon) -> tuple[Horizon, Flows]:
+        network, warnings = self._study.network, self._job.warnings
+        duration, is_stated = horizon.end * bool(network.duration), self._study.settings.horizon
+        check_run_fits(self._study, duration)
+        try:
+            flows = simulate(network, duration, warnings)
+        except Unsolvable as failure:
+            if is_stated or failure.time <= network.duration:
+                raise
+            warnings.append(
+                f"EPANET cannot solve the model at {clock_time(failure.time)}, beyond its own duration. So "
+                f"events are followed only until {clock_time(failure.time - 1)}, and late ones may be missed."
+            )
+            horizon = horizon._replace(end=failure.time - 1)
+            flows = simulate(network, horizon.end, warnings)
+        if not is_stated and (drift := drift_warning(network, flows, horizon.end)):
+            warnings.append(drift)
+        return horizon, flows
+
+    def _check_size(self) -> None:
+        study, rows = self._study, self._rows
+        advice = "set a shorter horizon or a longer quality_step"
+        what = f"{self.horizon.end / 3600:,.0f} h in steps of {self.step / 60:g} min"
+        batch = spread.bytes_per_batch(rows, self.horizon.end // self.step, len(study.network.node_ids))
+        check_fits(
+            study, rows * routing.BYTES_PER_ROW + self._job.workers.count * batch, what, advice, "horizon"
         )
+        if rows > routing.MAX_ROWS:
+            cause = f"{rows:,} node-steps are more than the limit of {routing.MAX_ROWS:,}; {advice}"
+            raise study.mistake(cause, "horizon")
 
     def _choose_step(self, flows: Flows) -> int:
         network, given = self._study.network, self._study.settings.quality_step
@@ -94,22 +129,29 @@ class Contamination:
                 raise self._study.mistake(cause, "quality_step")
             return given
         step = network.quality_step if network.duration else min(_USUAL_STEP, network.hydraulic_step)
-        step *= math.ceil(routing.row_count(network, flows, self.horizon, step) / _DEFAULT_ROWS)
+        step *= math.ceil(routing.row_count(network, flows, self.horizon.end, step) / _DEFAULT_ROWS)
         return min(step, network.hydraulic_step)
 
     def _state_assumptions(self, flows: Flows) -> None:
         network, settings, job = self._study.network, self._study.settings, self._job
-        period = f"{self.horizon / 3600:g} h, in steps of {self.step / 60:g} min"
+        end, each = (f"{seconds / 3600:,.6g} h" for seconds in self.horizon)
+        span = f"Events are followed until the horizon of {end}"
+        if not settings.horizon:
+            span = f"Each event is followed for {each} from its start" + f", in a run of {end}" * (
+                end != each
+            )
+        decay = f"has a half-life of {settings.decay / 3600:g} h" if settings.decay else "does not decay"
         job.assumptions.append(self._threat.description())
-        job.assumptions.append(
-            f"The contaminant is followed for {period}, and does not decay."
-            if network.duration
-            else f"The model is steady-state, so its flows are held constant for {period}."
-        )
+        job.assumptions.append(f"{span}, in steps of {self.step / 60:g} min. The contaminant {decay}.")
+        if not network.duration:
+            job.assumptions.append("The model is steady-state, so its flows are held constant.")
+        job.assumptions.extend(quirks(network, flows))
         if self.step > _COARSE_STEP and not settings.quality_step:
             job.warnings.append(
                 f"Detection times are only as fine as the quality step, {self.step / 60:g} min. "
                 "Set quality_step: 5 min for finer ones."
             )
-        if not flows.mean_demand.any():
-            job.warnings.append("The network has no demand, so nobody draws the contaminated water.")
+        if not flows.mean_use.any():
+            job.warnings.append(
+                "The network has no demand but for any emitters, so nobody draws the contaminated water."
+            )

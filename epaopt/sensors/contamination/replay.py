@@ -11,11 +11,15 @@ import numpy as np
 from epaopt.compute.arrays import Floats, Ints
 from epaopt.compute.compiling import kernel
 from epaopt.network.calls import Calls, call, calls
-from epaopt.network.codes import Mixing, Node, Option, Time
+from epaopt.network.codes import Link, Mixing, Node, Option, Time
+from epaopt.network.hydraulics import FRESH_FLOWS, record
 from epaopt.network.model import Network
-from epaopt.network.outages import leave_out_shut_off
+from epaopt.network.outages import outages_as_built
+from epaopt.network.patterns import DAY
 from epaopt.results import Agreement
+from epaopt.sensors.agreement import agreement_of
 from epaopt.sensors.contamination.events import Events
+from epaopt.sensors.contamination.horizon import Horizon
 from epaopt.sensors.contamination.spread import FAINT
 
 _CHEMICAL = 1
@@ -26,21 +30,34 @@ _QUALITY, _STRENGTH = int(Node.QUALITY), int(Node.SOURCE_STRENGTH)
 class QualitySolver:
     """The toolkit, with the hydraulics solved once. With a tolerance of 0, it merges no segments."""
 
-    def __init__(self, network: Network, horizon: int, step: int, tolerance: float = 0.0) -> None:
+    def __init__(
+        self,
+        network: Network,
+        horizon: Horizon,
+        step: int,
+        tolerance: float = 0.0,
+        half_life: int | None = None,
+    ) -> None:
         self._network, self._horizon, self._step = network, horizon, step
         self._project = project = network.open(keep_hydraulics=True)
-        leave_out_shut_off(network, project)
         project.call("EN_setqualtype", _CHEMICAL, b"tracer", b"mg/L", b"")
         project.set_option(Option.QUALITY_TOLERANCE, tolerance)
-        project.set_time(Time.DURATION, horizon)
+        if half_life:  # EPANET takes off the rate times the step, so this rate gives the half-life exactly
+            rate = (0.5 ** (step / half_life) - 1) * DAY / step
+            for pipe in np.flatnonzero(network.is_pipe).tolist():
+                project.set_value(Link.BULK_DECAY, pipe, rate)
+            for tank in network.tanks:
+                project.set_value(Node.TANK_DECAY, tank, rate)
+        project.set_time(Time.DURATION, horizon.end if network.duration else 0)
+        # A steady state is solved again for each event, and this leaves its cut-off junctions turned down.
+        record(project, [(Link.FLOW, np.arange(1))], outages_as_built(network, project))
+        project.set_time(Time.DURATION, horizon.end)
         if network.duration:
             project.call("EN_closeH")
-            project.call("EN_solveH")
             # EPANET 2.3 lets a plug-flow tank overflow all through a run if it is full at the end of it.
             plug_flow = network.mixing >= Mixing.FIRST_IN_FIRST_OUT
-            levels = np.minimum(
-                network.initial_level, network.max_level - 1e-9 * (network.max_level - network.min_level)
-            )
+            not_full = network.max_level - 1e-9 * (network.max_level - network.min_level)
+            levels = np.minimum(network.initial_level, not_full)
             for tank, level in zip(network.tanks[plug_flow], levels[plug_flow], strict=True):
                 project.set_value(Node.TANK_LEVEL, tank, level)
         project.set_time(Time.HYDRAULIC_STEP, max(network.hydraulic_step, step))
@@ -61,14 +78,15 @@ class QualitySolver:
             project.set_value(Node.SOURCE_TYPE, node, events.kind[event])
             project.set_value(Node.SOURCE_STRENGTH, node, _OFF)
         if not self._network.duration:
-            project.call("EN_initH", 10)
+            project.call("EN_initH", FRESH_FLOWS)
             project.get("EN_runH", returns=[c_long])
         project.call("EN_initQ", 0)
         if not self._network.duration:  # put the next change of flows beyond the horizon
             project.get("EN_runQ", returns=[c_long])
-            project.set_time(Time.NEXT_HYDRAULICS, self._horizon + self._step)
-        ends = np.r_[np.arange(self._step, self._horizon, self._step), self._horizon]
+            project.set_time(Time.NEXT_HYDRAULICS, self._horizon.end + self._step)
         start, stop = events.start[event], events.start[event] + events.duration[event]
+        ends = np.r_[np.arange(self._step, self._horizon.end, self._step), self._horizon.end]
+        ends = ends[ends <= start + self._horizon.followed_for]
         share = np.diff(np.clip(np.r_[0, ends], start, stop)) / np.diff(ends, prepend=0)
         strengths = np.maximum(share * events.strength[event], _OFF)
         steps = _run(calls(project), nodes, strengths, max(limit, float(FAINT)), len(self._network.node_ids))
@@ -81,13 +99,7 @@ def agreement(ours: Floats, theirs: Floats, step: int) -> Agreement:
     """Of two tables of first detections, by event and node. They agree if they are at most a step apart."""
     reached = np.isfinite(ours) | np.isfinite(theirs)
     differing = int((np.abs(ours[reached] - theirs[reached]) > step / 60 + 1e-3).sum())
-    return Agreement(
-        events=len(ours),
-        pairs=ours.size,
-        share=1 - differing / ours.size,
-        reached_pairs=int(reached.sum()),
-        reached_share=1 - differing / max(int(reached.sum()), 1),
-    )
+    return agreement_of(reached, differing)
 
 
 @kernel

@@ -15,7 +15,7 @@ from epaopt.network.codes import LinkKind, NodeKind
 from epaopt.network.model import Network
 from epaopt.network.units import FOOT
 from epaopt.sensors.contamination import segments, tanks
-from epaopt.sensors.contamination.segments import CLEAN, Queues, Terms, close_row, draw, pour
+from epaopt.sensors.contamination.segments import CLEAN, LEAST_SHARE, Queues, Terms, close_row, draw, pour
 from epaopt.sensors.contamination.tanks import Tanks, mix
 from epaopt.sensors.flows import Flows
 from epaopt.sensors.graph import Graph, flow_orders
@@ -23,6 +23,7 @@ from epaopt.sensors.graph import Graph, flow_orders
 SENSED, OUTLET = 1, 2  # what a row is to its node; a junction's is both
 BYTES_PER_ROW = 60  # while the routes are built
 MAX_ROWS = 400_000_000  # rows and their terms are counted in 32 bits
+_ROUNDING = 1e-5  # flows are in single precision
 _JUNCTION, _TANK = int(NodeKind.JUNCTION), int(NodeKind.TANK)
 
 
@@ -62,14 +63,18 @@ def row_count(network: Network, flows: Flows, horizon: int, step: int) -> int:
     return int(steps * (len(network.node_ids) + (tanks.ROWS - 1) * len(network.tanks)))
 
 
-def build_routes(network: Network, graph: Graph, flows: Flows, horizon: int, step: int) -> Routes:
+def build_routes(
+    network: Network, graph: Graph, flows: Flows, horizon: int, step: int, half_life: int | None
+) -> Routes:
     edges = np.union1d(np.r_[np.arange(0, horizon, step), horizon], flows.times)
     period = np.searchsorted(flows.times, edges[:-1], side="right") - 1
     clock = Clock(
         edges[:-1], edges[1:], period, ((edges[1:] % step == 0) | (edges[1:] == horizon)).astype(np.int64)
     )
     periods, stores = _periods(network, graph, flows), tanks.new_tanks(network)
-    volumes = np.r_[_pipe_volumes(network), np.maximum(stores.volume.sum(axis=1), 1e-12)]
+    # In EPANET, pumps, valves and pipes with a check valve hold no water.
+    held = pipe_volumes(network) * (network.link_kind == LinkKind.PIPE)
+    volumes = np.r_[held, np.maximum(stores.volume.sum(axis=1), 1e-12)]
     rows, pourings = len(period) * periods.node_at.shape[1], (len(period) + 1) * len(volumes)
     queues, terms = (
         segments.new_queues(len(volumes), pourings),
@@ -81,16 +86,17 @@ def build_routes(network: Network, graph: Graph, flows: Flows, horizon: int, ste
         graph, network.node_kind, tank_of, np.ones(len(volumes), np.int64), np.full(len(tank_of), CLEAN)
     )
     _route(clock, periods, pipework, stores, queues, terms)
+    if half_life:
+        _decay(terms, clock, np.log(2) / half_life)
     used = slice(terms.used[0])
     onward = csr_array((terms.share[used], terms.source[used], terms.first), shape=(rows, rows)).tocsc()
     return Routes(clock, periods, network.is_junction, onward.indptr, onward.indices, onward.data)
 
 
-def _pipe_volumes(network: Network) -> Floats:
-    """In EPANET, pumps, valves and pipes with a check valve hold no water."""
+def pipe_volumes(network: Network) -> Floats:
     length = network.length * network.units.metres_per_length / FOOT
     diameter = network.diameter * network.units.metres_per_diameter / FOOT
-    return np.asarray(0.785398 * length * diameter**2 * (network.link_kind == LinkKind.PIPE))
+    return np.asarray(0.785398 * length * diameter**2)
 
 
 def _periods(network: Network, graph: Graph, flows: Flows) -> Periods:
@@ -130,10 +136,11 @@ def _route(
             for link in range(links):  # as in EPANET, a pipe that stands still in between is not turned round
                 net.exit_side[link] ^= direction[link] * periods.direction[clock.period[step - 1], link] < 0
         for node in periods.order[period]:
-            entering = leaving = 0.0
+            entering = leaving = supply = 0.0
             for entry in range(graph.first[node], graph.first[node + 1]):
                 link = graph.link[entry]
                 if (direction[link] >= 0) != (graph.outward[entry] > 0):
+                    supply += abs(flow[link]) * seconds
                     entering += draw(
                         queues, link, net.exit_side[link], abs(flow[link]) * seconds, terms, False
                     )
@@ -153,6 +160,10 @@ def _route(
                 row += tanks.OUTLET
             elif net.kind[node] == _JUNCTION:
                 entering -= min(periods.demand[period, node], 0) * seconds
+                # Water that leaves without having come is the solver's rounding, and must carry nothing.
+                unexplained = leaving + periods.demand[period, node] * seconds - supply
+                if unexplained > _ROUNDING * supply:
+                    entering += unexplained
                 close_row(terms, row, entering, net.last_row[node])
             else:  # what flows into a reservoir is lost in it
                 terms.used[0] = terms.first[row]
@@ -163,3 +174,14 @@ def _route(
                     pour(queues, link, 1 - net.exit_side[link], abs(flow[link]) * seconds, row)
             net.last_row[node] = row
             row += 1
+
+
+@lean
+def _decay(terms: Terms, clock: Clock, rate: float) -> None:
+    """The rate is the same in pipes and tanks, so what is left depends only on the time between two rows."""
+    width = (len(terms.first) - 1) // len(clock.end)
+    for row in range(len(terms.first) - 1):
+        for term in range(terms.first[row], terms.first[row + 1]):
+            seconds = clock.end[row // width] - clock.end[terms.source[term] // width]
+            share = terms.share[term] * np.exp(-rate * seconds)
+            terms.share[term] = share if share > LEAST_SHARE else 0.0

@@ -12,6 +12,7 @@ from epaopt.compute.compiling import inlined, lean
 
 CLEAN = -1  # the row of the water that was there at the start
 NONE = -1
+LEAST_SHARE = 1e-15  # or products would be denormal, and slow
 
 
 class Queues(NamedTuple):
@@ -65,7 +66,7 @@ def close_row(terms: Terms, row: int, volume: float, otherwise: int) -> None:
         volume = 1.0
     for term in range(terms.first[row], terms.used[0]):
         share = terms.share[term] / volume
-        terms.share[term] = share if share > 1e-15 else 0.0  # or products would be denormal, and slow
+        terms.share[term] = share if share > LEAST_SHARE else 0.0
     terms.first[row + 1] = terms.used[0]
 
 

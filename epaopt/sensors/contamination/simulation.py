@@ -9,22 +9,25 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import depth_first_order
 
 from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.compiling import clock
 from epaopt.network.model import Network
+from epaopt.sensors.capacity import check_fits, check_time
 from epaopt.sensors.contamination import spread
 from epaopt.sensors.contamination.events import Events
 from epaopt.sensors.contamination.harm import Town, build_town
+from epaopt.sensors.contamination.horizon import Horizon
 from epaopt.sensors.contamination.routing import Routes, build_routes
 from epaopt.sensors.contamination.spread import LANES
 from epaopt.sensors.flows import Flows
 from epaopt.sensors.impacts import cache
 from epaopt.sensors.impacts.table import Entries, Gathering, Table
-from epaopt.sensors.memory import check_fits
 from epaopt.sensors.study import Study
 from epaopt.sidecar.sensors import IMPACTS
 from epaopt.task.job import Job
 
 _PIECE = 8 * LANES  # events
 _BYTES_PER_ENTRY, _BYTES_PER_EVENT = 32, 200
+_QUICK_WORK, _TRIALS = 1e11, 4  # rows times events; batches
 
 
 class Piece(NamedTuple):
@@ -33,13 +36,14 @@ class Piece(NamedTuple):
 
 
 class Simulator:
-    def __init__(self, study: Study, flows: Flows, horizon: int, step: int, job: Job) -> None:
+    def __init__(self, study: Study, flows: Flows, horizon: Horizon, step: int, job: Job) -> None:
         self._study, self._flows, self._horizon, self._step, self._job = study, flows, horizon, step, job
-        self.town = build_town(study, flows)
+        self.town = build_town(study, flows, horizon.followed_for)
 
     @cached_property
     def routes(self) -> Routes:
-        return build_routes(self._study.network, self._study.graph, self._flows, self._horizon, self._step)
+        study, times = self._study, (self._horizon.end, self._step)
+        return build_routes(study.network, study.graph, self._flows, *times, study.settings.decay)
 
     @cached_property
     def _shared(self) -> tuple[Routes, Town]:
@@ -58,6 +62,7 @@ class Simulator:
             flows.demand,
             self._horizon,
             self._step,
+            self._study.settings.decay or 0,
             *self.town[1:],
             *events,
         )
@@ -82,14 +87,20 @@ class Simulator:
         return dict(zip(IMPACTS, entries.tables(np.hstack(missed)), strict=True))
 
     def _check_size(self, events: Events) -> None:
-        """How many sites an event reaches is not known until some are tried."""
-        count = len(events.start)
-        if count * len(self.town.people) * _BYTES_PER_ENTRY > 2**28:
-            trial = events.rows(np.linspace(0, count - 1, 2 * LANES).astype(int))
-            reached = len(simulate_piece(self.routes, self.town, trial, 0).entries.site) / len(trial.start)
-            advice = "draw fewer with sample or starts_per_node, or lengthen start_every"
-            needed = count * (reached * _BYTES_PER_ENTRY + _BYTES_PER_EVENT)
-            check_fits(self._study, needed, f"the impacts of {count:,} events", advice, "events")
+        """How far events spread, and so their cost, is not known until a few batches are tried."""
+        count, rows = len(events.start), len(self.routes.first)
+        if count * len(self.town.people) * _BYTES_PER_ENTRY < 2**28 and count * rows < _QUICK_WORK:
+            return
+        firsts = np.linspace(0, max(count - LANES, 0), _TRIALS).astype(int)
+        trial = events.rows((firsts[:, None] + np.arange(min(LANES, count))).ravel())
+        began = clock()
+        entries = len(simulate_piece(self.routes, self.town, trial, 0).entries.site)
+        times = count / len(trial.start)
+        what = f"the impacts of {count:,} events"
+        advice = "draw fewer with sample or starts_per_node, or lengthen start_every"
+        needed = times * entries * _BYTES_PER_ENTRY + count * _BYTES_PER_EVENT
+        check_fits(self._study, needed, what, advice, "events")
+        check_time(self._study, self._job, times * (clock() - began), what, advice, "events")
 
 
 def in_batch_order(events: Events, network: Network) -> Events:
@@ -107,19 +118,18 @@ def simulate_piece(routes: Routes, town: Town, events: Events, first: int) -> Pi
         batch = events.rows(slice(offset, offset + LANES))
         while not spread.follow(routes, town, batch, pending, tally := spread.new_tally(routes, town)):
             pending = spread.new_pending(routes, 4 * len(pending.slots))
-        batches.append(_read(routes.clock.end, batch, tally, first + offset))
+        batches.append(_read(routes.clock.end, town, batch, tally, first + offset))
     return Piece(*_joined(batches))
 
 
-def _read(step_ends: Ints, batch: Events, tally: spread.Tally, first: int) -> Piece:
+def _read(step_ends: Ints, town: Town, batch: Events, tally: spread.Tally, first: int) -> Piece:
     reached = np.flatnonzero(tally.detected)
     row, lane = np.nonzero(tally.detected[reached, None] >> np.arange(LANES) & 1)
     step = tally.detected_at[reached[row], lane]
     minutes = (step_ends[step] - batch.start[lane]) / 60
     impacts = np.vstack([minutes, tally.noted[tally.respond_at[step], :, lane].T], dtype=np.float32)
-    missed = np.vstack(
-        [(step_ends[-1] - batch.start) / 60, tally.noted[-1, :, : len(batch.start)]], dtype=np.float32
-    )
+    followed = np.minimum(step_ends[-1] - batch.start, town.followed_for)
+    missed = np.vstack([followed / 60, tally.noted[-1, :, : len(batch.start)]], dtype=np.float32)
     return Piece(Entries(reached[row].astype(np.int32), (first + lane).astype(np.int32), impacts), missed)
 
 

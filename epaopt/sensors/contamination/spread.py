@@ -13,7 +13,7 @@ from epaopt.compute.arrays import Floats, Ints
 from epaopt.compute.compiling import inlined, lean
 from epaopt.network.codes import Source
 from epaopt.sensors.contamination.events import Events
-from epaopt.sensors.contamination.harm import HAZARDOUS, Town, share_ill
+from epaopt.sensors.contamination.harm import Town, share_ill
 from epaopt.sensors.contamination.routing import OUTLET, SENSED, Routes
 from epaopt.sensors.flows import LITRES, STAGNANT
 from epaopt.sensors.graph import mark, take_next
@@ -38,6 +38,7 @@ class Tally(NamedTuple):
     """What a batch has done so far. Sets of lanes are the bits of an integer."""
 
     now: Floats  # by lane: the row in hand
+    floor: Floats  # by lane: less is taken for none; infinite once the event's time is up
     drawn: Floats  # the volume and the mass of the step in hand
     harm: Floats  # kind, lane
     dose: Floats  # node, lane
@@ -63,10 +64,16 @@ def new_pending(routes: Routes, slots: int) -> Pending:
     )
 
 
+def bytes_per_batch(rows: int, steps: int, nodes: int) -> int:
+    """Of a `Pending` and a `Tally`, and as much again for the slots that a large plume needs."""
+    return 2 * (4 * rows + 8 * LANES * nodes) + (16 * LANES + 32) * steps
+
+
 def new_tally(routes: Routes, town: Town) -> Tally:
     nodes, ends = len(town.people), routes.clock.end
     return Tally(
         np.zeros(LANES, np.float32),
+        np.full(LANES, FAINT),
         np.zeros((2, LANES), np.float32),
         np.zeros((4, LANES)),
         np.zeros((nodes, LANES), np.float32),
@@ -94,6 +101,9 @@ def follow(routes: Routes, town: Town, events: Events, pending: Pending, tally: 
                 tally.passed_on[node] = 0
         if pending.free[len(pending.slots)] < events.nodes.size:
             return False
+        for lane in range(len(events.start)):
+            if clock.end[step] > events.start[lane] + town.followed_for:
+                tally.floor[lane] = np.inf
         _inject(routes, events, pending, tally, step)
         if not _sweep(routes, town, events, pending, tally, step, step * width, (step + 1) * width):
             return False
@@ -163,7 +173,7 @@ def _sweep(
             tally.held[node] &= tally.held[node] - 1
         above, present = 0, False
         for lane in range(LANES):
-            value = slots[slot, lane] if slots[slot, lane] > FAINT else _ZERO
+            value = slots[slot, lane] if slots[slot, lane] > tally.floor[lane] else _ZERO
             now[lane], slots[slot, lane] = value, _ZERO
             above |= int(value > limit) << lane
             present |= bool(value > _ZERO)
@@ -181,7 +191,7 @@ def _sweep(
                     town,
                     tally,
                     node,
-                    periods.demand[period, node] * seconds,
+                    town.use[period, node] * seconds,
                     town.intake[period, node] * seconds,
                 )
                 if routes.clock.is_read[step] and above & ~tally.detected[node]:
@@ -195,8 +205,9 @@ def _sweep(
 @inlined
 def _consume(town: Town, tally: Tally, node: int, volume: np.float32, drunk: np.float32) -> None:
     if volume > 0:
+        hazardous = np.float32(town.hazardous)
         for lane in range(LANES):
-            tally.drawn[0, lane] += volume if tally.now[lane] >= HAZARDOUS else _ZERO
+            tally.drawn[0, lane] += volume if tally.now[lane] >= hazardous else _ZERO
             tally.drawn[1, lane] += volume * tally.now[lane]
     if town.people[node] > 0:
         if mark(tally.has_dose, node):

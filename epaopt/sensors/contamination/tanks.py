@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.arrays import Bools, Floats, Ints
 from epaopt.compute.compiling import lean
 from epaopt.network.codes import Mixing
 from epaopt.network.model import Network
-from epaopt.network.units import FOOT
 from epaopt.sensors.contamination.segments import CLEAN, Queues, Terms, add_term, close_row, draw, pour
+from epaopt.sensors.flows import Flows
 
 # A tank has four rows in each step. A sensor sees its content; an injection reaches only its outlet.
 INFLOW, CONTENT, STAGNANT_ZONE, OUTLET, ROWS = range(5)
@@ -28,10 +28,33 @@ class Tanks(NamedTuple):
     last_row: Ints  # the first of its rows in the last step
 
 
+def tank_volumes(network: Network) -> Floats:
+    """In cubic feet, by tank: at the start, when full, and of the mixing zone."""
+    volumes = np.array([network.initial_volume, network.max_volume, network.mixing_volume])
+    return np.asarray(volumes * network.units.feet_per_length**3)
+
+
+def tank_history(network: Network, flows: Flows, times: Ints) -> tuple[Floats, Floats]:
+    """By time and tank: the volume that it holds, and all that it has spilt."""
+    links = np.flatnonzero(np.isin(network.ends, network.tanks).any(axis=1))
+    start, end = (network.ends[links, side, None] == network.tanks for side in (0, 1))
+    edges, (initial, full, _) = np.union1d(flows.times, times), tank_volumes(network)
+    inflow = flows.flow[:, links] @ (end * 1.0 - start)
+    gains = np.diff(edges)[:, None] * inflow[np.searchsorted(flows.times, edges[:-1], side="right") - 1]
+    unspilt = np.cumsum(np.vstack([initial, gains]), axis=0)
+    spilt, rows = np.maximum.accumulate(np.maximum(unspilt - full, 0)), np.searchsorted(edges, times)
+    return (unspilt - spilt)[rows], spilt[rows]
+
+
+def spills(network: Network, flows: Flows, horizon: int) -> Bools:
+    """By tank, whether it is one of plug flow that overflows."""
+    spilt = tank_history(network, flows, np.array([horizon]))[1][0]
+    return np.asarray((network.mixing >= _FIFO) & (spilt > 0.01 * tank_volumes(network)[1]))
+
+
 def new_tanks(network: Network) -> Tanks:
-    cubic_feet = (network.units.metres_per_length / FOOT) ** 3
-    full, initial = network.max_volume * cubic_feet, network.initial_volume * cubic_feet
-    mixing = np.where(network.mixing == Mixing.TWO_COMPARTMENTS, network.mixing_volume * cubic_feet, full)
+    initial, full, zone = tank_volumes(network)
+    mixing = np.where(network.mixing == Mixing.TWO_COMPARTMENTS, zone, full)
     mixed = np.minimum(initial, mixing)
     return Tanks(
         network.mixing,
@@ -55,7 +78,10 @@ def mix(
     """Close the tank's rows for one step. The terms of its inflow have been added."""
     close_row(terms, row + INFLOW, entering, CLEAN)
     if tanks.model[tank] == _FIFO or tanks.model[tank] == _LIFO:
-        _plug_flow(tanks.model[tank], queues, queue, terms, row, entering, leaving)
+        stored = tanks.volume[tank, 0] + entering - leaving
+        spilt = max(stored - tanks.room[tank, 0], 0.0)
+        tanks.volume[tank, 0] = max(stored - spilt, 0.0)
+        _plug_flow(tanks.model[tank], queues, queue, terms, row, entering, leaving + spilt)
         close_row(terms, row + STAGNANT_ZONE, 0.0, CLEAN)
     else:
         _zones(tanks, tank, terms, row, entering, entering - leaving)

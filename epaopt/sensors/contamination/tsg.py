@@ -18,9 +18,11 @@ from epaopt.sidecar.selectors import Scope
 
 _FORM = "a row is: nodes, a type (MASS, CONCEN, FLOWPACED or SETPOINT), strength, start and stop in seconds"
 _MOST_MISTAKES = 20
+_LONGEST = 2**40  # seconds
 
 
-def read_tsg(path: Path, study: Study, horizon: int) -> Events:
+def read_tsg(path: Path, study: Study) -> Events:
+    """As in WST, `ALL ALL` is every ordered pair, and a node that is paired with itself is injected once."""
     node_sets: list[list[int]] = []
     injections: list[tuple[int, int, int, float]] = []
     mistakes: list[str] = []
@@ -28,34 +30,33 @@ def read_tsg(path: Path, study: Study, horizon: int) -> Events:
         if not (words := list(fields_of(text))) or words[0].startswith("#"):
             continue
         try:
-            places, injection = _row(words, study, horizon)
+            places, injection = _row(words, study)
         except ValueError as error:
             mistakes.append(at(path, line, str(error)))
             if len(mistakes) == _MOST_MISTAKES:
                 break
             continue
         check_count(study, len(node_sets) + math.prod(map(len, places)))
-        distinct = dict.fromkeys(
-            tuple(sorted(nodes)) for nodes in product(*places) if len(set(nodes)) == len(nodes)
-        )
-        node_sets += map(list, distinct)
-        injections += [injection] * len(distinct)
+        node_sets += (sorted(set(nodes)) for nodes in product(*places))
+        injections += [injection] * (len(node_sets) - len(injections))
     if mistakes or not node_sets:
         raise InputError("\n".join(mistakes) or at(path, None, f"there are no events in it; {_FORM}"))
     return Events(padded(node_sets), *map(np.array, zip(*injections, strict=True)))
 
 
-def _row(words: list[str], study: Study, horizon: int) -> tuple[list[list[int]], tuple[int, int, int, float]]:
+def _row(words: list[str], study: Study) -> tuple[list[list[int]], tuple[int, int, int, float]]:
     """The choices for each of the nodes that are injected at once, and the injection."""
-    if len(words) < 5 or words[-4].upper() not in Source.__members__:
+    kinds = [kind for kind in Source if len(words) > 4 and words[-4].upper().startswith(kind.name)]
+    if not kinds:
         raise ValueError(_FORM)
     strength, start, stop = map(plain_number, words[-3:])
-    if strength <= 0 or not 0 <= round(start) < round(stop):
+    if strength <= 0 or not 0 <= round(start) < min(round(stop), _LONGEST):
         raise ValueError("the strength must be above 0, and the stop later than the start")
-    if start >= horizon:
+    horizon = study.settings.horizon
+    if horizon and start >= horizon:
         raise ValueError(f"this event starts after the simulation ends at {clock_time(horizon)}")
     network = study.network
-    groups = {"ALL": network.is_junction, "NZD": network.has_demand}
+    groups = {"ALL": network.is_junction, "NZD": network.has_demand | network.has_inflow}
     places = [
         sorted(np.flatnonzero(groups[word.upper()]).tolist(), key=network.node_ids.__getitem__)
         if word.upper() in groups and word not in network.node_index
@@ -64,7 +65,7 @@ def _row(words: list[str], study: Study, horizon: int) -> tuple[list[list[int]],
     ]
     return places, (
         round(start),
-        round(min(stop, horizon + 1)) - round(start),
-        Source[words[-4].upper()],
+        round(min(stop, start + _LONGEST)) - round(start),
+        kinds[0],
         strength,
     )

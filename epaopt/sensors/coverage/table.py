@@ -3,12 +3,12 @@
 import numpy as np
 
 from epaopt.compute.arrays import Ints
+from epaopt.sensors.capacity import check_fits
 from epaopt.sensors.coverage.fractions import downstream, mixing
 from epaopt.sensors.flows import Flows
 from epaopt.sensors.impacts.scorer import ImpactScorer
 from epaopt.sensors.impacts.shrinking import random_keys
 from epaopt.sensors.impacts.table import Entries, Gathering
-from epaopt.sensors.memory import check_fits
 from epaopt.sensors.study import Study
 from epaopt.task.job import Job
 
@@ -21,7 +21,7 @@ def coverage_scorer(study: Study, flows: Flows, water_fraction: float, job: Job)
     keys = random_keys(2 * nodes)
 
     def covering(period: int) -> tuple[Ints, Ints, Ints, Ints]:
-        consumers = np.flatnonzero(flows.demand[period] > 0)
+        consumers = np.flatnonzero(flows.use[period] > 0)
         mix = mixing(study.network, study.graph, flows, period)
         counts, stations, _ = downstream(mix, consumers, water_fraction)
         running = np.r_[0, np.cumsum(keys[stations])][np.r_[0, np.cumsum(counts)]]
@@ -38,7 +38,7 @@ def coverage_scorer(study: Study, flows: Flows, water_fraction: float, job: Job)
         events.append(
             np.array([known.setdefault(mark, len(known)) for mark in marks.tolist()], dtype=np.int32)
         )
-        demands.append(flows.weight[period] * flows.demand[period, consumers])
+        demands.append(flows.weight[period] * flows.use[period, consumers])
         is_new = events[-1] >= before
         sources.append(consumers[is_new])
         stations = stations[np.repeat(is_new, counts)]
@@ -49,10 +49,10 @@ def coverage_scorer(study: Study, flows: Flows, water_fraction: float, job: Job)
                 np.empty((0, len(stations)), np.float32),
             )
         )
-        needed = _BYTES_PER_ENTRY * len(entries)
+        needed = _BYTES_PER_ENTRY * len(entries)  # to sort them
         check_fits(study, needed, "the water fractions", "take fewer periods with snapshot_every", "model")
     if not known:
-        raise study.mistake("the network has no demand to cover", "model")
+        raise study.mistake("the network has no demand to cover, and emitters do not count", "model")
     weights = np.bincount(np.concatenate(events), np.concatenate(demands))
     (table,) = entries.tables(np.ones((1, len(known)), np.float32))
     return ImpactScorer(
@@ -65,4 +65,4 @@ def unseen_dead_ends(study: Study, flows: Flows) -> Ints:
     network = study.network
     flowing = np.zeros(len(network.node_ids), dtype=bool)
     flowing[network.ends[flows.direction.any(axis=0)]] = True
-    return np.flatnonzero(network.is_junction & ~flowing & ~flows.demand.any(axis=0))
+    return np.flatnonzero(network.is_junction & ~network.is_shut_off & ~flowing & ~flows.demand.any(axis=0))

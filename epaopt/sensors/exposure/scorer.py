@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components, dijkstra
 
 from epaopt.compute.arrays import Bools, Floats, Ints
 from epaopt.compute.compiling import kernel
@@ -52,6 +52,7 @@ def exposure_scorer(study: Study, flows: Flows, cores: int) -> "ExposureScorer":
     network, settings = study.network, study.settings
     people = by_node(settings.population, network.is_junction * 1.0, flows)
     attack = by_node(settings.events.weights, np.ones(len(people)), flows)
+    attack, people = (amounts * ~network.is_shut_off for amounts in (attack, people))
     if settings.events.nodes:
         attack = attack * np.isin(np.arange(len(attack)), settings.events.nodes)
     if not people.any():
@@ -109,6 +110,19 @@ class ExposureScorer(Scorer):
             (float(self.score(self.names, layout[layout != site])[0] - value), np.flatnonzero(nodes))
             for site, nodes in zip(layout, shielded, strict=True)
         ]
+
+    def unseen(self, layout: Ints) -> tuple[Floats, Floats]:
+        """By node, the chance of an attack there whose water passes no sensor, and of any attack there."""
+        nodes = self.patterns.node.shape[1]
+        missed, whole = np.zeros((2, nodes))
+        for row, attack in enumerate(self.patterns.attack):
+            arcs = Directed(*(column[row] for column in self.patterns[:5]))
+            watched = np.flatnonzero(np.isin(arcs.link[: arcs.first[-1]], layout))
+            tails = np.searchsorted(arcs.first, watched, side="right") - 1
+            hops = dijkstra(_matrix(arcs).T, indices=tails, min_only=True) if len(tails) else np.inf
+            missed[arcs.node] += attack * np.isinf(hops)
+            whole[arcs.node] += attack
+        return missed, whole
 
     def _assessed(self, layout: Ints) -> tuple[float, Floats]:
         """The exposure, and what a sensor on each link would take off it.

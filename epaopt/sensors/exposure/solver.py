@@ -71,6 +71,8 @@ class _BranchAndCut:
                 [link[: first[-1]] for link, first in zip(patterns.link, patterns.first, strict=True)]
             )
         )
+        if rules.zones:  # a zone may need a sensor where nothing flows
+            flowing = np.union1d(flowing, np.flatnonzero(rules.zones.has_site.any(axis=0)))
         self._sites = np.union1d(np.intersect1d(rules.free, flowing), rules.fixed).astype(np.int64)
         nodes = patterns.node.shape[1]
         self._groups = min(nodes, _MOST_GROUPS)

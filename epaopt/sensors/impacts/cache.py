@@ -16,7 +16,7 @@ from epaopt.sensors.impacts.table import Table
 
 FOLDER_VARIABLE = "EPAOPT_CACHE"
 MAX_BYTES = 2 * 2**30
-_FORMAT = 1  # raise it when the transport gives other numbers
+_FORMAT = 2  # raise it when the transport gives other numbers
 
 
 def folder() -> Path:

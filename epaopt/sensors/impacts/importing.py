@@ -14,6 +14,7 @@ import numpy as np
 from epaopt.errors import InputError, at, some
 from epaopt.network.files import read_text
 from epaopt.network.model import Network
+from epaopt.sensors.impacts.fallible import scorer_of
 from epaopt.sensors.impacts.scorer import ImpactScorer
 from epaopt.sensors.impacts.table import Entries, Gathering
 from epaopt.sensors.study import Study
@@ -28,7 +29,8 @@ class _Imported(NamedTuple):
     weights: dict[str, float] | None
 
 
-def imported_scorer(study: Study) -> ImpactScorer:
+def imported_scorer(study: Study) -> tuple[ImpactScorer, list[str]]:
+    """With the names of the events."""
     settings, nodes = study.settings, len(study.network.node_ids)
     read = {name: _read(files, study.network) for name, files in settings.impacts.items()}
     events = {name: index for index, name in enumerate(next(iter(read.values())).missed)}
@@ -57,9 +59,7 @@ def imported_scorer(study: Study) -> ImpactScorer:
     entries.add(Entries(site, event, impacts))
     tables = dict(zip(read, entries.tables(missed), strict=True))
     sources = np.full((len(events), 1), -1)
-    return ImpactScorer(
-        tables, weights / weights.sum(), sources, settings.statistic, settings.undetected == "exclude"
-    )
+    return scorer_of(study, tables, weights / weights.sum(), sources), list(events)
 
 
 def _read(files: ImpactFiles, network: Network) -> _Imported:

@@ -4,22 +4,39 @@ An event notices the loss of a sensor only if that was the first to detect it, a
 second. So the two best impacts of each event are all that has to be known about a layout.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from epaopt.compute.arrays import Floats, Ints
 from epaopt.compute.compiling import kernel
-from epaopt.sensors.impacts.table import Table, impact_at
+from epaopt.sensors.impacts.table import Table, impact_at, least
+
+
+class Outcomes(NamedTuple):
+    """By event, for one layout."""
+
+    chance: Floats  # that it is detected
+    impact: Floats  # the expected one, counting 0 if it is missed
 
 
 @kernel
-def totals(table: Table, weights: Floats, best: Floats) -> tuple[float, float, float]:
+def certain_outcomes(table: Table, layout: Ints) -> Outcomes:
+    impact, chance = least(table, layout), np.empty(len(table.missed))
+    for event in range(len(impact)):
+        chance[event] = impact[event] < np.inf
+        impact[event] = impact[event] if chance[event] else 0.0
+    return Outcomes(chance, impact)
+
+
+@kernel
+def totals(table: Table, weights: Floats, outcomes: Outcomes) -> tuple[float, float, float]:
     """The weighted impact of the detected events and of the missed ones, and the weight of the detected."""
     of_detected = of_missed = detected = 0.0
-    for event in range(len(best)):
-        is_detected = best[event] < np.inf
-        of_detected += weights[event] * (best[event] if is_detected else 0.0)
-        of_missed += weights[event] * (0.0 if is_detected else table.missed[event])
-        detected += weights[event] if is_detected else 0.0
+    for event in range(len(weights)):
+        of_detected += weights[event] * outcomes.impact[event]
+        of_missed += weights[event] * (1 - outcomes.chance[event]) * table.missed[event]
+        detected += weights[event] * outcomes.chance[event]
     return of_detected, of_missed, detected
 
 

@@ -51,7 +51,11 @@ def solve(question: Question, weights: Floats, deadline: Deadline, patient: bool
     if monotone and not question.besides:
         cost = rules.cost[sites] * (rules.budget is not None)
         kept = np.isin(sites, rules.fixed if start is None else start)
-        sites = sites[~dominated([measure.table.only(sites) for measure in measures], cost, kept)]
+        group = np.zeros(len(sites), np.int64)
+        if rules.zones:
+            kept |= rules.zones.has_site[rules.zones.at_least > 0][:, sites].any(axis=0)
+            group += np.unique(rules.zones.has_site[:, sites], axis=1, return_inverse=True)[1].ravel()
+        sites = sites[~dominated([measure.table.only(sites) for measure in measures], cost, kept, group)]
     if not len(sites):
         sites = np.union1d(rules.free[:1], rules.fixed)  # HiGHS needs a column
     levels = [levels_of(measure.table.only(sites)) for measure in measures]

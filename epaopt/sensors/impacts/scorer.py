@@ -1,12 +1,13 @@
-"""Scores from impact tables, for the contamination and the coverage model."""
+"""Scores from impact tables, for sensors that never fail."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from epaopt.compute.arrays import Floats, Ints
 from epaopt.results import Estimate
-from epaopt.sensors.impacts.interchange import swapped_excess, totals
+from epaopt.sensors.impacts.interchange import Outcomes, certain_outcomes, swapped_excess, totals
 from epaopt.sensors.impacts.table import Table, least
 from epaopt.sensors.placement.scorer import Scorer
 from epaopt.sidecar.sensors import MEAN, WORST
@@ -32,7 +33,7 @@ class ImpactScorer(Scorer):
     ) -> None:
         self.tables = {**tables, share: next(iter(tables.values())).hit_or_miss()}
         self.names, self.weights, self.share = list(self.tables), weights, share
-        self._sources = sources  # the nodes of each event, filled up with -1
+        self.sources = sources  # the nodes of each event, filled up with -1
         self._tail, self._exclude = tail, exclude
 
     def tail(self, name: str) -> float:
@@ -42,15 +43,22 @@ class ImpactScorer(Scorer):
         """Whether missed events are left out of this score."""
         return self._exclude and name != self.share
 
+    def is_linear(self, name: str) -> bool:
+        """Whether a mixed-integer program can hold it, which a tail of only the detected events is not."""
+        return self.tail(name) == MEAN or not self.excludes(name)
+
+    def missed(self, layout: Ints) -> Floats:
+        """By event, the chance that no sensor detects it."""
+        return 1 - self._outcomes(self.share, layout).chance
+
     def score(self, names: Sequence[str], layout: Ints) -> Floats:
-        return np.array(
-            [self._summed(name, least(self._table(name), layout), self.weights) for name in names]
-        )
+        return np.array([self._summed(name, self._outcomes(name, layout), self.weights) for name in names])
 
     def changes(self, names: Sequence[str], layout: Ints, leaving: Ints, sites: Ints) -> Floats:
         def excess(name: str, weights: Floats, threshold: float) -> Floats:
-            return swapped_excess(
-                self._table(name), weights, not self.excludes(name), threshold, layout, leaving, sites
+            moves = layout, leaving, sites
+            return self._swapped_excess(
+                self._table(name), weights, not self.excludes(name), threshold, *moves
             )
 
         values = np.empty((len(names), len(leaving), len(sites)))
@@ -86,7 +94,7 @@ class ImpactScorer(Scorer):
         firsts = [part.event[part.impacts == best[part.event]] for part in parts]
         ties = np.bincount(np.concatenate([table.event[:0], *firsts]), minlength=len(best))
         return [
-            (float((self.weights[first] / ties[first]).sum()), np.setdiff1d(self._sources[part.event], -1))
+            (float((self.weights[first] / ties[first]).sum()), np.setdiff1d(self.sources[part.event], -1))
             for part, first in zip(parts, firsts, strict=True)
         ]
 
@@ -105,7 +113,7 @@ class ImpactScorer(Scorer):
         resamples = rng.multinomial(count, np.full(count, 1 / count), _RESAMPLES) * self.weights
         resamples = resamples[resamples.any(axis=1)]
         for name in self.names:
-            best = least(self.tables[name], layout)
+            best = self._outcomes(name, layout)
             if self.tail(name) != WORST and np.isfinite(value := self._summed(name, best, self.weights)):
                 values = [self._summed(name, best, weights / weights.sum()) for weights in resamples]
                 low, high = np.nanquantile(values, [0.025, 0.975]).tolist()
@@ -115,7 +123,13 @@ class ImpactScorer(Scorer):
     def _table(self, name: str) -> Table:
         return self.tables[name.removeprefix(_MEAN_OF)]
 
-    def _summed(self, name: str, best: Floats, weights: Floats) -> float:
+    def _outcomes(self, name: str, layout: Ints) -> Outcomes:
+        return certain_outcomes(self._table(name), layout)
+
+    def _swapped_excess(self, table: Table, *scan: Any) -> Floats:
+        return swapped_excess(table, *scan)
+
+    def _summed(self, name: str, best: Outcomes, weights: Floats) -> float:
         of_detected, of_missed, detected = totals(self._table(name), weights, best)
         if name == self.share:
             return 1 - of_missed if detected > 0.5 else detected  # so that all and none are exact
@@ -130,12 +144,15 @@ class ImpactScorer(Scorer):
         within = np.diff(np.minimum(np.cumsum(weights[order]), tail), prepend=0)
         return float((within * impacts[order]).sum() / tail)
 
-    def _counted(self, name: str, best: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        counts = (weights > 0) & (np.isfinite(best) | (not self.excludes(name)))
-        return np.minimum(best, self._table(name).missed)[counts], weights[counts] / weights[counts].sum()
+    def _counted(self, name: str, best: Outcomes, weights: Floats) -> tuple[Floats, Floats]:
+        if self.excludes(name):
+            impacts, weights = best.impact / np.maximum(best.chance, 1e-300), weights * best.chance
+        else:
+            impacts = best.impact + (1 - best.chance) * self._table(name).missed
+        return impacts[weights > 0], weights[weights > 0] / weights.sum()
 
     def _thresholds(self, name: str, layout: Ints) -> list[float]:
-        impacts, weights = self._counted(name, least(self._table(name), layout), self.weights)
+        impacts, weights = self._counted(name, self._outcomes(name, layout), self.weights)
         order = np.argsort(-impacts)
         ranks = np.array(_WORST_RANKS)
         if tail := self.tail(name):

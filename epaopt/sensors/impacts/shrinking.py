@@ -57,8 +57,8 @@ def levels_of(table: Table) -> Levels:
     )
 
 
-def dominated(tables: Sequence[Table], cost: Floats, kept: Bools) -> Bools:
-    """The sites for which another, no dearer, does as well on every event of every table."""
+def dominated(tables: Sequence[Table], cost: Floats, kept: Bools, group: Ints) -> Bools:
+    """The sites for which another of their group, no dearer, does as well on every event of every table."""
     shape = len(tables[0].missed), len(cost)
     savings = vstack(
         [
@@ -73,12 +73,14 @@ def dominated(tables: Sequence[Table], cost: Floats, kept: Bools) -> Bools:
     by_event = savings.tocsr()
     columns = Table(savings.indptr.astype(np.int64), savings.indices.astype(np.int32), savings.data, cost)
     return _dominated(
-        columns, by_event.indptr.astype(np.int64), by_event.indices.astype(np.int32), cost, kept
+        columns, by_event.indptr.astype(np.int64), by_event.indices.astype(np.int32), cost, kept, group
     )
 
 
 @kernel
-def _dominated(savings: Table, event_first: Ints, event_sites: Ints, cost: Floats, kept: Bools) -> Bools:
+def _dominated(
+    savings: Table, event_first: Ints, event_sites: Ints, cost: Floats, kept: Bools, group: Ints
+) -> Bools:
     dropped, crowd = np.zeros(len(cost), np.bool_), np.diff(event_first)
     for site in np.flatnonzero(~kept):
         own = savings.event[savings.first[site] : savings.first[site + 1]]
@@ -89,6 +91,7 @@ def _dominated(savings: Table, event_first: Ints, event_sites: Ints, cost: Float
                 if (
                     rival != site
                     and not dropped[rival]
+                    and group[rival] == group[site]
                     and cost[rival] <= cost[site]
                     and _covers(savings, rival, int(site))
                 ):

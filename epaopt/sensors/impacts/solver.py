@@ -8,11 +8,10 @@ import numpy as np
 
 from epaopt.compute.arrays import Ints
 from epaopt.compute.deadline import Deadline
-from epaopt.sensors.impacts.interchange import totals
+from epaopt.sensors.impacts.interchange import certain_outcomes, totals
 from epaopt.sensors.impacts.program import Measure, Question, solve
 from epaopt.sensors.impacts.relaxation import relax
 from epaopt.sensors.impacts.scorer import ImpactScorer
-from epaopt.sensors.impacts.table import least
 from epaopt.sensors.placement.goal import Goal, Rated
 from epaopt.sensors.placement.rules import Rules
 from epaopt.sensors.placement.scorer import Proof, Solver
@@ -29,8 +28,7 @@ class ImpactSolver(Solver):
         self._scorer = scorer
 
     def handles(self, names: Sequence[str]) -> bool:
-        """A tail of only the detected events has no linear form."""
-        return not any(self._scorer.excludes(name) and self._scorer.tail(name) != MEAN for name in names)
+        return all(map(self._scorer.is_linear, names))
 
     def best(self, goal: Goal, rules: Rules, start: Rated, deadline: Deadline) -> Proof:
         scorer, name = self._scorer, goal.objectives[0]
@@ -140,7 +138,11 @@ class ImpactSolver(Solver):
                 continue
             middle = (low + high) // 2
             above, start = table.above(values[middle]), question.start
-            excess = np.inf if start is None else sum(totals(above, scorer.weights, least(above, start))[:2])
+            excess = (
+                np.inf
+                if start is None
+                else sum(totals(above, scorer.weights, certain_outcomes(above, start))[:2])
+            )
             proof = self._best_sum(
                 question._replace(objective=Measure(above, MEAN, excess)), deadline.share(0.3)
             )

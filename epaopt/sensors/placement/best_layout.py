@@ -13,6 +13,7 @@ from epaopt.sensors.placement.walker import Meter, Walker
 _FIRST_PATIENCE, _PATIENCE = 4, 60  # attempts with no gain
 _PROOF_SHARE = 0.5  # of the time
 _ELITE = 8
+_EQUAL = 1e-9
 _QUICK_SCAN = 0.1  # seconds
 
 
@@ -37,10 +38,14 @@ def prove(run: LayoutSearch, solver: Solver, deadline: Deadline) -> None:
     if deadline.passed():
         return
     proof = solver.best(run.goal, run.rules, run.best, deadline)
-    if proof.layout is not None:
-        run.improve(proof.layout)
+    is_reached = True
+    if proof.layout is not None:  # a solver's tolerances are not ours, so its answer is checked
+        theirs = run.goal.signed(run.walker().rate(proof.layout).values)[0]
+        if run.rules.allows(proof.layout):
+            run.improve(proof.layout)
+        is_reached = bool(run.goal.signed(run.best.values)[0] <= theirs + _EQUAL * abs(theirs))
     run.bound = max(run.bound, proof.bound)
-    run.proven = proof.proven and (run.best.violation == 0 or proof.bound == np.inf)
+    run.proven = proof.proven and ((run.best.violation == 0 and is_reached) or proof.bound == np.inf)
 
 
 def iterate(run: LayoutSearch, patience: int) -> None:

@@ -37,13 +37,17 @@ def benefit_curve(run: LayoutSearch, chosen: Ints, most: int, solver: Solver | N
                 own.offer(best, 0)
                 best_layout.auto(own, solver)
                 best = own.best or best
-        points[len(best.layout)] = last = best.layout
+        last = sized.mended(best).layout
+        if not run.rules.breach(last):  # the zones may need more sensors than this
+            points[len(last)] = last
     return [layout for count, layout in sorted(points.items()) if count]
 
 
 def _most_useful_first(walker: Walker, chosen: Ints) -> Ints:
     """The chosen sensors in the order in which greedy would add them, after the fixed ones."""
-    rules = replace(walker.rules, free=walker.rules.movable(chosen), count=len(chosen), budget=None)
+    rules = replace(
+        walker.rules, free=walker.rules.movable(chosen), count=len(chosen), budget=None, zones=None
+    )
     steps = replace(walker, rules=rules).growth(rules.fixed)
     return np.array(list(dict.fromkeys(site for step in steps for site in step.layout)), dtype=np.int64)
 

@@ -24,7 +24,7 @@ def fewest(run: LayoutSearch, solver: Solver | None) -> Fewest:
     if solver is None or run.deadline.passed():
         return Fewest(best, False)
     proof = solver.fewest(run.goal, run.rules, best, run.deadline)
-    if proof.layout is not None:
+    if proof.layout is not None and run.rules.allows(proof.layout):
         found = run.walker().rate(proof.layout)
         best = min(best, found, key=lambda each: (each.violation, len(each.layout)))
     return Fewest(
@@ -35,14 +35,16 @@ def fewest(run: LayoutSearch, solver: Solver | None) -> Fewest:
 def _enough(run: LayoutSearch) -> Rated:
     walker = run.walker()
     best = walker.rate(run.rules.fixed)
-    everywhere = walker.rate(np.union1d(run.rules.fixed, run.rules.free))
+    unzoned = replace(walker, rules=replace(run.rules, zones=None))
+    everywhere = unzoned.rate(np.union1d(run.rules.fixed, run.rules.free))
     for rated in walker.growth(run.rules.fixed):
-        if rated.violation < best.violation:
+        if rated.violation < best.violation or run.rules.breach(best.layout):
             best = rated
         if best.violation == 0 or (
             len(rated.layout) - len(best.layout) >= _HOPELESS and everywhere.violation
         ):
             break
+    best = walker.mended(best)
     run.findings.evaluations += walker.meter.evaluations
     return best
 

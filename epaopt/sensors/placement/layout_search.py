@@ -82,7 +82,8 @@ class LayoutSearch:
     def improve(self, layout: Ints, *, thrifty: bool = False) -> None:
         """Fill the layout up, and swap until no swap is a gain."""
         walker = self.walker()
-        self.offer(walker.descend(walker.grow(layout, thrifty=thrifty)), walker.meter.evaluations)
+        found = walker.mended(walker.descend(walker.grow(layout, thrifty=thrifty)))
+        self.offer(found, walker.meter.evaluations)
 
     def with_goal(self, goal: Goal) -> "LayoutSearch":
         return replace(self, goal=goal, best=None)

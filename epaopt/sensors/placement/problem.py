@@ -40,6 +40,7 @@ class PlacementProblem(Problem):
             violation += [len(rules.fixed) + len(self.counts) - len(layout) for layout in layouts]
         else:
             violation += [max(-rules.spare_money(layout), 0) / (rules.budget or 1) for layout in layouts]
+        violation += [rules.breach(layout) for layout in layouts]
         unscored = objectives >= UNSCORED
         return Scores(np.where(unscored, 0.0, objectives), violation + unscored.any(axis=1))
 
@@ -97,6 +98,7 @@ def run_registered(run: LayoutSearch, method: Method, goal: Goal, adjacent: Call
         layout = run.rules.fixed
     walker = run.walker()
     rated = walker.grow(layout) if run.rules.fills_count or anneals else walker.rate(layout)
+    rated = walker.mended(rated)
     if anneals and not run.max_evaluations:
         walker.meter.allowed = np.inf
         rated = walker.descend(rated)

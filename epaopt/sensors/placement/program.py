@@ -6,6 +6,9 @@ from epaopt.compute.arrays import Ints
 from epaopt.compute.highs import Program
 from epaopt.sensors.placement.rules import Rules
 
+_BUDGET = 1e6  # its size in the program, whatever the currency, so that HiGHS's tolerance is negligible
+_MENDING_SECONDS = 60.0
+
 
 def site_program(rules: Rules, sites: Ints, *, fill: bool = False, **options: float | bool | str) -> Program:
     """A column for each of `sites`, the fixed ones too. Only with `fill` is the count more than a cap."""
@@ -15,6 +18,19 @@ def site_program(rules: Rules, sites: Ints, *, fill: bool = False, **options: fl
         program.add_rows(
             np.ones((1, len(sites))), rules.count if fill and rules.fills_count else 0, rules.count
         )
-    if rules.budget is not None:
-        program.add_rows(rules.cost[None, sites], upper=rules.budget)
+    if rules.budget:  # with none to spend, only sites that cost nothing are free
+        program.add_rows(rules.cost[None, sites] / rules.budget * _BUDGET, upper=_BUDGET)
+    if rules.zones:
+        program.add_rows(rules.zones.has_site[:, sites], rules.zones.at_least, rules.zones.at_most)
     return program
+
+
+def nearest_allowed(rules: Rules, layout: Ints) -> Ints | None:
+    """A layout that keeps to the zones and differs least from this one, if there is any."""
+    if not len(sites := np.union1d(rules.free, rules.fixed)):
+        return sites if rules.allows(sites) else None
+    program = site_program(rules, sites, fill=True)
+    program.set_costs(np.where(np.isin(sites, layout), -1.0, 1.0))
+    program.make_integer(np.ones(len(sites), dtype=bool))
+    values = program.solve(_MENDING_SECONDS).values
+    return None if values is None else sites[values > 0.5]

@@ -10,11 +10,13 @@ import numpy as np
 from epaopt.compute.arrays import Floats, Ints
 from epaopt.compute.deadline import Deadline
 from epaopt.sensors.placement.goal import UNSCORED, Goal, Rated
+from epaopt.sensors.placement.program import nearest_allowed
 from epaopt.sensors.placement.rules import Rules
 from epaopt.sensors.placement.scorer import NOBODY, Scorer
 
 _ONLY_ADD = np.array([NOBODY])
 _LAZY_BATCH = 64
+_BREACH = 1e40  # a sensor too few or too many in a zone is worse than any missed requirement
 _TRIES = 12  # moves that are scored in full, where a scan only ranks them
 
 
@@ -66,12 +68,14 @@ class Walker:
         self.meter.evaluations += 1
         values = self.scorer.score(self.goal.names, layout)
         violation, badness = self.goal.judge(values)
-        return Rated(layout, values, float(violation), float(badness))
+        return Rated(layout, values, float(violation) + _BREACH * self.rules.breach(layout), float(badness))
 
     def scan(self, layout: Ints, leaving: Ints, sites: Ints) -> Scan:
         self.meter.evaluations += len(leaving) * len(sites)
         values = self.scorer.changes(self.goal.names, layout, leaving, sites)
         violation, badness = self.goal.judge(values)
+        if self.rules.zones:
+            violation += _BREACH * self.rules.breaches(layout, leaving, sites)
         if self.rules.budget is not None:
             cost = self.rules.cost
             money = self.rules.spare_money(layout) + np.where(leaving == NOBODY, 0, cost[leaving])
@@ -106,6 +110,13 @@ class Walker:
             turns[block[0]] = self.meter.evaluations
         return current
 
+    def mended(self, current: Rated) -> Rated:
+        """Where zones overlap, no single swap may lead to a layout that keeps to them."""
+        if self.rules.breach(current.layout):
+            allowed = nearest_allowed(self.rules, current.layout)
+            return current if allowed is None else self.descend(self.rate(allowed))
+        return current
+
     def grow(self, layout: Ints, *, thrifty: bool = False) -> Rated:
         return list(self.growth(layout, thrifty=thrifty))[-1]
 
@@ -120,6 +131,11 @@ class Walker:
             sites = rules.vacant(current.layout)
             if not len(sites := sites[rules.cost[sites] <= rules.spare_money(current.layout)]):
                 return
+            if rules.zones:
+                breaches = rules.breaches(current.layout, _ONLY_ADD, sites)[0]
+                if not rules.fills_count and breaches.min() > rules.breach(current.layout):
+                    return
+                sites = sites[breaches == breaches.min()]
             if np.isposinf(gains[sites]).any() or not (lazy or self.meter.deadline.passed()):
                 gains[sites] = self._gains(current, sites, lazy) / price[sites]
             elif lazy:

@@ -11,7 +11,7 @@ import numpy as np
 
 from epaopt.compute.arrays import Bools, Floats, Ints
 from epaopt.compute.compiling import kernel, lean
-from epaopt.sizing.hydraulics.headloss import VELOCITY_PER_FLOW, loss_and_slope
+from epaopt.equations.headloss import VELOCITY_PER_FLOW, loss_and_slope
 
 
 class Graph(NamedTuple):

@@ -10,9 +10,9 @@ import numpy as np
 
 from epaopt.compute.arrays import Floats, Ints
 from epaopt.compute.deadline import Deadline
+from epaopt.equations.headloss import VELOCITY_PER_FLOW
 from epaopt.sizing.auto.tree_sizing import Graph, Tree, best_options, regraft, resize
 from epaopt.sizing.gravity.model import HEADS, LOSSES, VELOCITIES, Model
-from epaopt.sizing.hydraulics.headloss import VELOCITY_PER_FLOW
 from epaopt.sizing.works.choices import Choices
 
 _MOST_CELLS = 4_000_000  # nodes times levels

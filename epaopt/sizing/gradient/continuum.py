@@ -3,8 +3,8 @@
 import numpy as np
 
 from epaopt.compute.arrays import Floats, Ints
+from epaopt.equations import headloss
 from epaopt.network.hydraulics import Pipes
-from epaopt.sizing.hydraulics import headloss
 from epaopt.sizing.sensitivity.diversion import Changes
 from epaopt.sizing.works.choices import Choices
 from epaopt.sizing.works.ladders import NOT_LAID, Ladders

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epaopt.compute.arrays import Bools, Floats, Ints
-from epaopt.sizing.hydraulics import headloss
+from epaopt.equations import headloss
 from epaopt.sizing.sensitivity.diversion import Changes
 from epaopt.sizing.works.choices import Choices
 from epaopt.sizing.works.options import SAME_SIZE

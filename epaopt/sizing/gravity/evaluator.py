@@ -7,12 +7,12 @@ import numpy as np
 
 from epaopt.compute.arrays import Floats, Ints
 from epaopt.compute.compiling import kernel, lean
+from epaopt.equations.headloss import VELOCITY_PER_FLOW
 from epaopt.sizing.cases.case import Case
 from epaopt.sizing.gravity.model import Model, build_layouts
 from epaopt.sizing.gravity.solver import FLOW, State, choose, choose_all, new_state, restore, save, solve
 from epaopt.sizing.hydraulics import resilience
 from epaopt.sizing.hydraulics.evaluator import Evaluator
-from epaopt.sizing.hydraulics.headloss import VELOCITY_PER_FLOW
 from epaopt.sizing.works.choices import Choices
 from epaopt.sizing.works.rules import Rules
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epaopt.compute.arrays import Bools, Floats, Ints
+from epaopt.equations import elimination, headloss
 from epaopt.errors import InputError, at
 from epaopt.limits.full_demand import FullDemand, FullDemandPressure
 from epaopt.network.codes import Link, LinkKind, Node
@@ -15,7 +16,7 @@ from epaopt.network.model import Network
 from epaopt.network.zones import Zones, find_zones
 from epaopt.sizing.cases.case import COMPILED_READINGS, Case
 from epaopt.sizing.gravity.skeleton import Skeleton, known_flows, reduce
-from epaopt.sizing.hydraulics import elimination, headloss, resilience
+from epaopt.sizing.hydraulics import resilience
 from epaopt.sizing.works.choices import Choices
 
 HEADS, INFLOWS, VELOCITIES, LOSSES, END = range(5)

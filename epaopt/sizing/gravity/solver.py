@@ -12,17 +12,17 @@ import numpy as np
 
 from epaopt.compute.arrays import Bools, Floats, Ints
 from epaopt.compute.compiling import inlined, lean
-from epaopt.network.zones import NO_WATER, Zones, join
-from epaopt.sizing.gravity.model import END, HEADS, INFLOWS, LOSSES, VELOCITIES, Model
-from epaopt.sizing.hydraulics import elimination
-from epaopt.sizing.hydraulics.evaluator import FAILED_MARGIN, NO_LIMIT, shortfall
-from epaopt.sizing.hydraulics.headloss import (
+from epaopt.equations import elimination
+from epaopt.equations.headloss import (
     DARCY_WEISBACH,
     HAZEN_WILLIAMS,
     LEAST_FLOW,
     VELOCITY_PER_FLOW,
     loss_and_slope,
 )
+from epaopt.network.zones import NO_WATER, Zones, join
+from epaopt.sizing.gravity.model import END, HEADS, INFLOWS, LOSSES, VELOCITIES, Model
+from epaopt.sizing.hydraulics.evaluator import FAILED_MARGIN, NO_LIMIT, shortfall
 
 FLOW, LOSS, SLOPE = range(3)
 _TOLERANCE = 2e-4  # feet; a cautious estimate of the error in all heads together

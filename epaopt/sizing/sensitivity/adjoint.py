@@ -10,12 +10,11 @@ import numpy as np
 
 from epaopt.compute.arrays import Bools, Floats, Ints
 from epaopt.compute.compiling import kernel, lean
-from epaopt.sizing.hydraulics.elimination import Plan
-from epaopt.sizing.hydraulics.headloss import VELOCITY_PER_FLOW
+from epaopt.equations.elimination import Plan
+from epaopt.equations.factors import PINNED, WIDTH, Factors, factor, resistances_across, substitute
+from epaopt.equations.headloss import VELOCITY_PER_FLOW
 from epaopt.sizing.sensitivity.diversion import Changes, Pipe, divert
-from epaopt.sizing.sensitivity.factors import WIDTH, Factors, factor, resistances_across, substitute
 
-PINNED = 1e14  # the conductance to ground of a node whose head is fixed
 ON_THE_CLOCK, AFTER_THE_LAST = -1, -2
 
 

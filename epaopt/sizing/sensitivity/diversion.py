@@ -10,7 +10,7 @@ import numpy as np
 
 from epaopt.compute.arrays import Floats, Ints
 from epaopt.compute.compiling import inlined
-from epaopt.sizing.hydraulics.headloss import loss_and_slope
+from epaopt.equations.headloss import loss_and_slope
 
 _EXPONENT = 1.852
 _CURVATURE = (_EXPONENT - 1) / 2

@@ -7,20 +7,20 @@ import numpy as np
 
 from epaopt.compute.arrays import Bools, Floats, Ints
 from epaopt.compute.compiling import kernel
-from epaopt.network.codes import Link, LinkKind, Node, State
+from epaopt.equations import elimination
+from epaopt.equations.factors import ANCHOR, PINNED
+from epaopt.equations.headloss import CLOSED, loss_and_slope
+from epaopt.equations.machines import LEAST_SLOPE, Machines, Room
+from epaopt.equations.outlets import Outlets
+from epaopt.network.codes import Link, Node, State
 from epaopt.network.hydraulics import Series, Wanted
 from epaopt.network.model import Network
 from epaopt.network.zones import NO_WATER
-from epaopt.sizing.hydraulics import elimination
-from epaopt.sizing.hydraulics.headloss import loss_and_slope
 from epaopt.sizing.hydraulics.simulation import Simulation
 from epaopt.sizing.hydraulics.tariff import Tariff
-from epaopt.sizing.sensitivity.adjoint import PINNED, Mesh, Steps, Stores
-from epaopt.sizing.sensitivity.machines import CLOSED, LEAST_SLOPE, Machines, Room
-from epaopt.sizing.sensitivity.outlets import Outlets
+from epaopt.sizing.sensitivity.adjoint import Mesh, Steps, Stores
 from epaopt.sizing.sensitivity.switches import Switches
 
-_ANCHOR = 1e-12  # a conductance to ground that keeps a part with no source solvable
 _OVERSHOOT = 1.0  # feet
 _DRAWDOWN = 0.8  # of the water that a tank has left
 _CLOSED = int(State.CLOSED)
@@ -56,8 +56,6 @@ class Lineariser:
             self._switches = Switches(network, project)
         self._tanks = network.tanks
         nodes, ends = len(network.node_ids), np.ascontiguousarray(network.ends, dtype=np.int64)
-        valves = self.machines.links[self.machines.holds_pressure]
-        held = (network.link_kind[valves] == LinkKind.PRESSURE_REDUCER).astype(np.int64)
         link, side = np.nonzero(np.isin(ends, self._tanks))
         self.mesh = Mesh(
             int(network.formula),
@@ -66,11 +64,11 @@ class Lineariser:
             network.pumps,
             self._tanks,
             np.column_stack([np.searchsorted(self._tanks, ends[link, side]), link, ends[link, 1 - side]]),
-            np.column_stack([valves, ends[valves, held], ends[valves, 1 - held]]),
+            self.machines.regulators,
         )
         self._valves = self.machines.links[self.machines.sets_flow]
         self._bottoms = (network.elevation[self._tanks] + network.min_level) * network.units.feet_per_length
-        self._ground = np.where(network.is_junction, _ANCHOR, PINNED)
+        self._ground = np.where(network.is_junction, ANCHOR, PINNED)
         self._is_plain, self._is_pipe = network.is_plain_pipe, network.is_pipe
         self.wanted: Wanted = [
             (Node.PRESSURE, np.arange(nodes)),

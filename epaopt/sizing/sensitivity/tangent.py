@@ -12,9 +12,9 @@ import numpy as np
 
 from epaopt.compute.arrays import Bools, Floats, Ints
 from epaopt.compute.deadline import Deadline, Stopped
+from epaopt.equations import headloss
 from epaopt.network.hydraulics import Pipes
 from epaopt.sizing.cases.case import Runs
-from epaopt.sizing.hydraulics import headloss
 from epaopt.sizing.hydraulics.case_runs import CaseRuns
 from epaopt.sizing.hydraulics.evaluator import NO_LIMIT
 from epaopt.sizing.sensitivity.adjoint import effects

@@ -4,11 +4,11 @@ import numpy as np
 
 from epaopt.compute.arrays import Bools, Floats, Ints
 from epaopt.compute.compiling import kernel
+from epaopt.equations.headloss import VELOCITY_PER_FLOW
 from epaopt.limits.pumps import PumpStall, StateLimit
 from epaopt.network.codes import Link, Node
 from epaopt.sizing.cases.case import KINDS, Case
 from epaopt.sizing.hydraulics.evaluator import NO_LIMIT
-from epaopt.sizing.hydraulics.headloss import VELOCITY_PER_FLOW
 from epaopt.sizing.sensitivity.adjoint import Readings
 from epaopt.sizing.sensitivity.linear_run import Lineariser, LinearRun
 

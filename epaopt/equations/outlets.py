@@ -33,6 +33,11 @@ class Outlets:
             (Node.LEAKAGE, self.nodes if self._has_leakage else self.nodes[:0]),
         ]
 
+    def losses(self, pressure: Floats, leakage: Floats) -> Floats:
+        """What emitters and leaks let out, by step and each of `nodes`, in the network's units."""
+        emitted = self._emitter * np.sign(pressure) * np.abs(pressure) ** self._emitter_exponent
+        return np.asarray(emitted + (leakage if self._has_leakage else 0.0))
+
     def conductance(self, pressure: Floats, outflow: Floats, leakage: Floats) -> Floats:
         """In feet and seconds, by step and each of `nodes`, from readings in the network's units."""
         size = np.fmax(np.abs(pressure), 1e-3)

@@ -1,6 +1,6 @@
 """A mesh of conductances, factored once and then solved for many inflows.
 
-The order of elimination is that of `hydraulics.elimination`, so no step subtracts.
+The order of elimination is that of `elimination`, so no step subtracts.
 """
 
 from typing import NamedTuple
@@ -9,9 +9,11 @@ import numpy as np
 
 from epaopt.compute.arrays import Floats, Ints
 from epaopt.compute.compiling import kernel, lean
-from epaopt.sizing.hydraulics.elimination import Plan
+from epaopt.equations.elimination import Plan
 
 WIDTH = 8  # inflows that are solved for at once
+PINNED = 1e14  # the conductance to ground of a node whose head is fixed
+ANCHOR = 1e-12  # a conductance to ground that keeps a part with no source solvable
 
 
 class Factors(NamedTuple):

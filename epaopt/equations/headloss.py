@@ -17,7 +17,7 @@ from epaopt.network.units import FOOT
 FRICTION, MINOR, LINEAR, RELATIVE_ROUGHNESS, REYNOLDS_PER_FLOW, VELOCITY_PER_FLOW = range(6)
 
 HAZEN_WILLIAMS, DARCY_WEISBACH = int(Formula.HAZEN_WILLIAMS), int(Formula.DARCY_WEISBACH)
-_CLOSED = 1e8  # EPANET's resistance for a closed pipe
+CLOSED = 1e-8  # EPANET's conductance for a closed link
 _LEAST_SLOPE = 1e-7
 LEAST_FLOW = 1e-7
 _WATER_VISCOSITY = 1.1e-5
@@ -40,7 +40,7 @@ def coefficients(network: Network, diameter: Floats, roughness: Floats) -> Float
     columns = (
         friction * is_open,
         0.02517 * network.minor_loss[:, None] / feet**4 * is_open,
-        _CLOSED * ~is_open,
+        ~is_open / CLOSED,
         roughness / 1000 * units.metres_per_length / FOOT / feet,
         feet / (area * _WATER_VISCOSITY * network.relative_viscosity),
         np.where(is_open, 1 / area, np.nan),

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from epaopt.compute.arrays import Floats
+from epaopt.equations.headloss import CLOSED
 from epaopt.network.codes import Link, LinkKind, State
 from epaopt.network.model import Network
 from epaopt.network.toolkit import Project
 
 LEAST_SLOPE = 1e-6
-CLOSED = 1e-8  # EPANET's conductance for a closed link
 _VALVE_HEAD = 30.0  # feet; stands in for a shutoff head
 
 
@@ -81,9 +81,12 @@ class Machines:
             for k in kinds
             if kinds[k] == LinkKind.GENERAL_PURPOSE
         }
-        regulators = (LinkKind.PRESSURE_REDUCER, LinkKind.PRESSURE_SUSTAINER)
-        self.holds_pressure = np.isin(self._kind, regulators)
-        self.sets_flow = self.holds_pressure | (self._kind == LinkKind.FLOW_CONTROL)
+        holds_pressure = np.isin(self._kind, (LinkKind.PRESSURE_REDUCER, LinkKind.PRESSURE_SUSTAINER))
+        self.sets_flow = holds_pressure | (self._kind == LinkKind.FLOW_CONTROL)
+        valves, ends = self.links[holds_pressure], network.ends.astype(np.int64)
+        held = (network.link_kind[valves] == LinkKind.PRESSURE_REDUCER).astype(np.int64)
+        # A row for each: its link, the node whose pressure it holds, and its other node.
+        self.regulators = np.column_stack([valves, ends[valves, held], ends[valves, 1 - held]])
 
     def conductance(self, flow: Floats, loss: Floats, state: Floats, setting: Floats) -> Floats:
         """Each table has a row for each step and a column for each of `links`."""

@@ -1,0 +1,15 @@
+"""How far a model agrees with EPANET's replay of it."""
+
+from epaopt.compute.arrays import Bools
+from epaopt.results import Agreement
+
+
+def agreement_of(reached: Bools, differing: int) -> Agreement:
+    """`reached` is by event and node: whether either of the two detects it there."""
+    return Agreement(
+        events=len(reached),
+        pairs=reached.size,
+        share=1 - differing / reached.size,
+        reached_pairs=int(reached.sum()),
+        reached_share=1 - differing / max(int(reached.sum()), 1),
+    )

@@ -1,0 +1,37 @@
+"""Refusing a study that cannot fit in memory or in a day, before anything is set aside for it."""
+
+from epaopt.compute.memory import usable_bytes
+from epaopt.network.hydraulics import MAX_STEPS, Wanted
+from epaopt.sensors.flows import bytes_needed
+from epaopt.sensors.study import Study
+from epaopt.task.job import Job
+
+_WORTH_SAYING, _TOO_LONG = 120, 24 * 3600  # seconds
+
+
+def check_fits(study: Study, needed: float, what: str, advice: str, *keys: str) -> None:
+    if needed > (usable := usable_bytes()):
+        cause = (
+            f"{what} would need about {needed / 2**30:,.1f} GB of memory, and this computer can give "
+            f"{usable / 2**30:,.1f} GB; {advice}"
+        )
+        raise study.mistake(cause, *keys)
+
+
+def check_run_fits(study: Study, duration: int, wanted: Wanted = ()) -> None:
+    """For the hydraulic run."""
+    steps, advice = duration // study.network.hydraulic_step + 1, "set a shorter horizon"
+    what = f"{steps:,} hydraulic steps"
+    if steps > MAX_STEPS:
+        raise study.mistake(f"{what} are more than the limit of {MAX_STEPS:,}; {advice}", "horizon")
+    check_fits(study, bytes_needed(study.network, steps, wanted), what, advice, "horizon")
+
+
+def check_time(study: Study, job: Job, core_seconds: float, what: str, advice: str, *keys: str) -> None:
+    """A long wait is announced, and one of more than a day is refused."""
+    seconds = core_seconds / job.workers.width
+    wait = f"{seconds / 3600:,.0f} hours" if seconds > 7200 else f"{seconds / 60:.0f} minutes"
+    if seconds > _TOO_LONG:
+        raise study.mistake(f"{what} would take about {wait} on this computer; {advice}", *keys)
+    if seconds > _WORTH_SAYING:
+        job.progress.say(f"{what.capitalize()} will take about {wait}. For less, {advice}.")

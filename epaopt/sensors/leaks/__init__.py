@@ -1,0 +1,1 @@
+"""Pressure loggers that notice a leak, and narrow down where it is."""

@@ -1,0 +1,50 @@
+"""EPANET's last word on the leak model: leaks added to its own run."""
+
+from ctypes import c_double, c_long
+
+import numpy as np
+
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.network.calls import calls
+from epaopt.network.codes import Node, Option
+from epaopt.network.hydraulics import FRESH_FLOWS
+from epaopt.network.model import Network
+from epaopt.network.outages import solve_step
+from epaopt.sensors.flows import opened
+from epaopt.sensors.periods import Snapshots
+
+_FINE = 1e-5  # EPANET's usual accuracy is coarser than the falls that a logger sees
+
+
+def replayed_falls(network: Network, scenario: Snapshots, pipes: Ints, leak: float) -> Floats:
+    """By pipe and node, the largest fall in pressure in any snapshot. The tanks are as without the leak."""
+    largest = np.zeros((len(pipes), len(network.node_ids)))
+    project, cuts = opened(network, scenario.conditions, scenario.duration)
+    with project:
+        nodes = [node for node in np.unique(network.ends[pipes]).tolist() if network.is_junction[node]]
+        category = {node: project.add_constant_demand(node, 0.0) + 1 for node in nodes}
+        half, usual = leak / 2 / project.option(Option.DEMAND_MULTIPLIER), project.option(Option.ACCURACY)
+        en, seconds, value = calls(project), np.zeros(1, np.int64), np.zeros(1)
+
+        def pressures(leaking: list[int]) -> Floats:
+            for node in nodes:
+                project.call("EN_setbasedemand", node + 1, category[node], c_double(half * (node in leaking)))
+            failed = solve_step(en, cuts, False, seconds, value)[0]
+            return np.where(
+                failed | cuts.zones.root[cuts.zones.of_node], np.nan, project.values(Node.PRESSURE)
+            )
+
+        project.call("EN_initH", FRESH_FLOWS)
+        # A snapshot has the flows of the step that it falls in.
+        for begins in scenario.flows.began:
+            while not solve_step(en, cuts, True, seconds, value)[0] and seconds[0] < begins:
+                if not project.get("EN_nextH", returns=[c_long])[0]:
+                    break
+            project.set_option(Option.ACCURACY, min(_FINE, usual))
+            dry = pressures([])
+            for row, pipe in zip(largest, pipes, strict=True):
+                wet = [node for node in network.ends[pipe].tolist() if not np.isnan(dry[node])]
+                np.fmax(row, dry - pressures(wet), out=row)
+            pressures([])
+            project.set_option(Option.ACCURACY, usual)
+    return largest

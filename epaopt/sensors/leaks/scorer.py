@@ -1,0 +1,119 @@
+"""The length of pipe that a crew must search, once the loggers have said which of them saw a leak.
+
+Leaks that the same loggers see make a class. The mathematics is in docs/models.md, under Leaks.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.compiling import kernel
+from epaopt.sensors.impacts.scorer import ImpactScorer
+from epaopt.sensors.impacts.shrinking import random_keys
+from epaopt.sensors.impacts.table import Table
+
+SEARCH_LENGTH = "search_length"
+
+
+class LeakScorer(ImpactScorer):
+    """A leak is an event, and the table holds the sites that see it."""
+
+    def __init__(self, table: Table, lengths: Floats, ends: Ints) -> None:
+        super().__init__({"likelihood": table}, lengths / lengths.sum(), ends)
+        self.names, self._length = [SEARCH_LENGTH, self.share], float(lengths.sum())
+        self._keys = np.r_[random_keys(len(table.first) - 1), 0]  # the last is nobody's
+
+    def is_linear(self, name: str) -> bool:
+        return name != SEARCH_LENGTH
+
+    def gains_shrink(self, name: str) -> bool:
+        return name != SEARCH_LENGTH
+
+    def score(self, names: Sequence[str], layout: Ints) -> Floats:
+        def search_length() -> float:
+            marks, _, shares = self._classes(layout)
+            return self._length * float(shares @ np.where(marks, shares, 1))
+
+        plain = super().score
+        return np.array(
+            [search_length() if name == SEARCH_LENGTH else plain([name], layout)[0] for name in names]
+        )
+
+    def changes(self, names: Sequence[str], layout: Ints, leaving: Ints, sites: Ints) -> Floats:
+        values = np.empty((len(leaving), len(sites), len(names)))
+        for column, name in enumerate(names):
+            if name == SEARCH_LENGTH:
+                values[..., column] = self._length * self._swapped(layout, leaving, sites)
+            else:
+                values[..., column] = super().changes([name], layout, leaving, sites)[..., 0]
+        return values
+
+    def scan_seconds(self, names: Sequence[str]) -> float:
+        return 1e-3 + 2 * super().scan_seconds(names)
+
+    def describe(self, layout: Ints) -> list[tuple[float, Ints]]:
+        table = self.tables[self.share]
+        seen = [table.event[table.first[site] : table.first[site + 1]] for site in layout]
+        loggers = np.bincount(np.concatenate([table.event[:0], *seen]), minlength=len(self.weights))
+        return [
+            (float((self.weights[own] / loggers[own]).sum()), np.unique(self.sources[own])) for own in seen
+        ]
+
+    def _classes(self, layout: Ints) -> tuple[Ints, Ints, Floats]:
+        """The mark of each class, which is 0 for the unseen; each leak's class; and each class's share."""
+        marks, of_leak = np.unique(
+            np.r_[_marks(self.tables[self.share], self._keys, layout), 0], return_inverse=True
+        )
+        return marks, of_leak[:-1], np.bincount(of_leak[:-1], self.weights, len(marks)) * 1.0
+
+    def _swapped(self, layout: Ints, leaving: Ints, sites: Ints) -> Floats:
+        marks, of_leak, shares = self._classes(layout)
+        # Without a logger, a class that it saw merges with the one that only the same others see.
+        without = marks[:, None] - self._keys[leaving]
+        found = np.minimum(np.searchsorted(marks, without), len(marks) - 1)
+        own, row = np.nonzero((marks[found] == without) & (leaving >= 0))
+        merges = np.column_stack([own, found[own, row], row])
+        unseen = int(np.searchsorted(marks, 0))
+        return _swapped(
+            self.tables[self.share], self.weights, of_leak, shares, unseen, merges, len(leaving), sites
+        )
+
+
+@kernel
+def _marks(table: Table, keys: Ints, layout: Ints) -> Ints:
+    marks = np.zeros(len(table.missed), np.int64)
+    for site in layout:
+        for entry in range(table.first[site], table.first[site + 1]):
+            marks[table.event[entry]] += keys[site]
+    return marks
+
+
+@kernel
+def _swapped(
+    table: Table,
+    weights: Floats,
+    of_leak: Ints,
+    shares: Floats,
+    unseen: int,
+    merges: Ints,
+    rows: int,
+    sites: Ints,
+) -> Floats:
+    """Each site splits every class in two. A merge is a class, its partner, and the logger that leaves."""
+    sums, seen = np.empty((rows, len(sites))), np.empty(len(shares))
+    for column, site in enumerate(sites):
+        seen[:] = 0.0
+        for entry in range(table.first[site], table.first[site + 1]):
+            seen[of_leak[table.event[entry]]] += weights[table.event[entry]]
+        total = 0.0
+        for each in range(len(shares)):
+            rest = shares[each] - seen[each]
+            total += seen[each] ** 2 + rest * (1.0 if each == unseen else rest)
+        sums[:, column] = total
+        for merge in range(len(merges)):
+            own, partner = merges[merge, 0], merges[merge, 1]
+            rest = shares[own] - seen[own]
+            further = 1 - rest if partner == unseen else 2 * (shares[partner] - seen[partner])
+            sums[merges[merge, 2], column] += 2 * seen[own] * seen[partner] + rest * further
+    return sums
