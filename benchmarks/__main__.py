@@ -18,6 +18,8 @@ class Suite(NamedTuple):
 
 SUITES = {
     "least-cost": Suite("sizing:least_cost", 40, "Costs, against the records and pymoo", "for pescara"),
+    "bounds": Suite("bounds:looped", 9, "Lower bounds, with method: exact", "for pescara and modena"),
+    "branched": Suite("bounds:branched", 1, "Proofs for branched schemes"),
     "code": Suite("towns:fires_and_bursts", 24, "Every fire and every burst", "for all but three rows"),
     "hydrants": Suite("towns:more_hydrants", 2, "Ten times the hydrants"),
     "towns": Suite("towns:pumped", 17, "Pumped towns and a city, against pymoo", "for all but net3.energy"),

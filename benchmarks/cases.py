@@ -207,6 +207,7 @@ CASES = {
         | {"events": _BATTLE["events"] | {"starts_per_node": 2}, "compare": _junctions(_LAYOUTS["city"])}
         | {"horizon": 48},
     ),
+    "modena": Case("modena.inp", "sizing", "modena.yaml"),
     "l-town.leaks": Case("l-town.inp", "sensors", "l-town.leaks.yaml"),
     "city.leaks": Case("city.inp", "sensors", {"model": "leaks", "count": 50, "leak_flow": "5 L/s"}),
 }

@@ -208,6 +208,12 @@ class SizingResult(Effort, Design):
     hydrants: list[HydrantResult] = field(default_factory=list)
     closures: list[ClosureResult] = field(default_factory=list)
     pumping: Pumping | None = None
+    bound: float | None = None
+    """No design that meets the limits costs less; with `energy`, over its whole life."""
+    gap: float | None = None
+    """The share of the design's cost that lies above the bound."""
+    optimal: bool = False
+    why_no_bound: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,13 +4,13 @@ This uses highspy rather than SciPy's copy, which takes no starting solution, ca
 prints to standard output.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import highspy
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from epaopt.compute.arrays import Bools, Floats, Ints
 
@@ -20,6 +20,12 @@ class Answer:
     values: Floats | None  # None if no solution was found
     bound: float  # no solution costs less; infinite if there is none
     proven: bool
+
+
+def triplets(blocks: Iterable[tuple[Any, Any, Any]]) -> tuple[Ints, Ints, Floats]:
+    """The rows, columns and values of a matrix, from those of its blocks."""
+    rows, columns, values = map(np.concatenate, zip(*blocks, strict=True))
+    return rows, columns, values
 
 
 class Program:
@@ -34,11 +40,29 @@ class Program:
         self.add_columns(len(costs), upper)
         self.set_costs(costs)
 
-    def add_columns(self, count: int, upper: Floats | float = 1.0, lower: float = 0.0) -> Ints:
+    def add_columns(self, count: int, upper: Floats | float = 1.0, lower: Floats | float = 0.0) -> Ints:
         """Returns their indices."""
-        self._highs.addVars(count, np.full(count, lower), np.broadcast_to(upper, count).astype(float))
+        self._highs.addVars(count, *(np.broadcast_to(bound, count).astype(float) for bound in (lower, upper)))
         self.columns += count
         return np.arange(self.columns - count, self.columns)
+
+    def add_filled_columns(
+        self, matrix: Any, costs: Floats, lower: Floats | float = 0.0, upper: Floats | float = np.inf
+    ) -> None:
+        """`matrix` has their entries in the rows that there are."""
+        columns, count = csc_array(matrix, dtype=float), len(costs)
+        bounds = (np.broadcast_to(bound, count).astype(float) for bound in (lower, upper))
+        starts = columns.indptr[:-1].astype(np.int32)
+        self._highs.addCols(count, costs, *bounds, columns.nnz, starts, columns.indices, columns.data)
+        self.columns += count
+
+    def add_equations(self, values: Floats) -> None:
+        """Rows that later columns will fill."""
+        none = np.zeros(0, np.int32)
+        self._highs.addRows(
+            len(values), values, values, 0, np.zeros(len(values), np.int32), none, np.zeros(0)
+        )
+        self.rows += len(values)
 
     def set_costs(self, costs: Floats) -> None:
         """Of the first columns."""

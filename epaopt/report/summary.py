@@ -1,5 +1,6 @@
 """The answer in a few sentences, for the terminal and for the top of the report."""
 
+import math
 from collections.abc import Iterator, Mapping
 
 from epaopt.errors import amount, many, some
@@ -50,6 +51,7 @@ def sizing_summary(sizing: SizingResult, units: dict[str, str]) -> list[str]:
             f"That is {share:.1%} {side} than the file's design ({figure('cost', sizing.file_cost, units)}), "
             "comparing the two networks as if both were built new."
         )
+    lines += filter(None, [bound_sentence(sizing, units)])
     if sizing.method:
         changed = sum(
             pipe.diameter != pipe.diameter_before or pipe.action in ("cleaned", "replaced")
@@ -65,6 +67,17 @@ def sizing_summary(sizing: SizingResult, units: dict[str, str]) -> list[str]:
     if sizing.todini is not None and (sizing.front or not sizing.waived):  # waived junctions have no surplus
         lines.append(f"Resilience: {scores_text(measures, units)}.")
     return lines + _search_lines(sizing, len(sizing.front), units)
+
+
+def bound_sentence(sizing: SizingResult, units: dict[str, str]) -> str:
+    if sizing.optimal:
+        return "It is proven that no cheaper design meets the limits."
+    if sizing.bound is not None and sizing.gap is not None:
+        share, least = math.ceil(sizing.gap * 1000) / 1000, figure("cost", math.floor(sizing.bound), units)
+        return f"No design that meets the limits can be more than {share:.1%} cheaper (under {least})."
+    if sizing.why_no_bound:
+        return f"There is no bound on how much cheaper a design could be: {sizing.why_no_bound}."
+    return ""
 
 
 def sensor_summary(sensors: SensorResult, units: dict[str, str]) -> list[str]:

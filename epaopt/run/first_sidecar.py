@@ -137,7 +137,7 @@ def _workable_draft(network: Network) -> _Draft | str:
         return f"even with the file's own sizes, {Scored.of(nearest.study, own).result().broken[0].text}"
     settings = _study(draft)[1]
     refuse_if_impossible(nearest.study, settings)
-    raise nothing_found(nearest.study, settings, nearest, False, "")
+    raise nothing_found(nearest.study, settings, nearest, False, -math.inf, "")
 
 
 def _study(draft: _Draft) -> tuple[Study, Sizing]:

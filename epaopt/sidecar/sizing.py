@@ -1,7 +1,7 @@
 """The `sizing:` section."""
 
 from itertools import combinations
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
@@ -32,6 +32,8 @@ class Cleaning(Section):
 
 
 class Sizing(Task, Limits):
+    own_methods: ClassVar[tuple[str, ...]] = ("auto", "exact")
+
     catalog: Catalog
     """The sizes that can be bought: a list, or a price list in a CSV or Excel file."""
     catalogs: list[OtherCatalog] = Field(default_factory=list)

@@ -1,6 +1,6 @@
 """One run of a sizing method: our own, or a registered one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,14 +10,18 @@ from epaopt.compute.workers import Workers
 from epaopt.errors import amount
 from epaopt.search.effort import Effort
 from epaopt.search.method import Findings, Method, Search, run_method
-from epaopt.search.pareto import MAX_FRONT, thinned
+from epaopt.search.pareto import MAX_FRONT, Archive, thinned
 from epaopt.sidecar.sizing import Sizing
+from epaopt.sizing.auto.every_design import are_few
 from epaopt.sizing.auto.routes import Auto
+from epaopt.sizing.bounds.proof import Proof
 from epaopt.sizing.problem import SizingProblem
 from epaopt.sizing.study import Study
 from epaopt.task.progress import Progress
 
 _CORE_SECONDS = 60.0  # with no time limit
+_EXACT_SECONDS = 300.0  # with no time limit; a proof can take longer than anyone would wait
+_TREE_SHARE, _SEARCH_SHARE = 0.6, 0.45  # of the time; the last is for exact
 _TRIES = 3  # designs for each decision; fewer cannot even try each pipe one size up and down
 _STEPS = 30  # designs; along gradients, fewer cannot find the routes for the mains and then round them
 
@@ -31,6 +35,8 @@ class Found:
     seconds: float
     tried_everything: bool
     is_starved: bool  # it ran out of time far too soon
+    bound: float  # no design costs less; infinite if none meets the limits, and minus that if unknown
+    why_no_bound: str
 
 
 def search(
@@ -45,9 +51,29 @@ def search(
     findings = Findings(deadline, lambda cost: progress.best(f"cost {amount(cost, settings.currency)}"))
     usual, most, tried_everything = _CORE_SECONDS / study.evaluation_seconds, settings.max_evaluations, False
     enough = _TRIES * len(study.choices)
+    bound, why_no_bound, searching = -np.inf, "only the methods auto and exact look for one", deadline
+    front = Archive(len(study.choices), 1)
     if method is None:
         auto = Auto(study, settings, findings, seed, workers)
-        front = auto.run(Effort.of(deadline, usual, most), progress)
+        if len(study.objectives) > 1:
+            front = auto.run(Effort.of(deadline, usual, most), progress)
+            why_no_bound = "the design was chosen for more than its cost"
+        else:
+            patient = settings.method == "exact"
+            proof = Proof(study, findings, workers, patient)
+            proving = (
+                replace(deadline, seconds=_EXACT_SECONDS) if patient and not deadline.seconds else deadline
+            )
+            if not are_few(study, most or np.inf):
+                proof.solve_tree(proving.share(_TREE_SHARE))
+                if not most:  # its evaluations cannot be rationed
+                    proof.glance(proving)
+            if not proof.is_complete:
+                searching = deadline.share(_SEARCH_SHARE if patient and proof.takes_loops else 1)
+                auto.run(Effort.of(searching, usual, most), progress)
+            if patient and not auto.tried_everything:
+                proof.branch(proving)
+            bound, why_no_bound = findings.value if auto.tried_everything else proof.bound, proof.why_none
         tried_everything = auto.tried_everything
         enough = min(enough, _STEPS) if auto.followed_gradients else enough
     else:
@@ -55,11 +81,13 @@ def search(
         run_method(method, run)
         front = run.front()
     spent = findings.evaluations >= usual and method is None and not (most or deadline.seconds)
-    is_short = findings.evaluations < enough and not tried_everything
+    is_short = findings.evaluations < enough and bound < findings.value * (1 - 1e-9)
     return Found(
         findings,
         front.solutions[thinned(front.objectives, MAX_FRONT)],
         deadline.elapsed(),
         tried_everything,
-        is_short and (spent or deadline.passed()) and not deadline.interrupt.is_set(),
+        is_short and (spent or searching.passed()) and not deadline.interrupt.is_set(),
+        bound,
+        why_no_bound,
     )

@@ -29,6 +29,7 @@ from epaopt.task.objectives import choose, satisfies, summarise_runs
 
 _FRONT_SECONDS = 10.0  # of EPANET's runs, to confirm a front under many fires or closures
 _LEAST_FRONT = 30
+_SAME_COST = 1e-9
 
 
 def size_pipes(
@@ -46,7 +47,7 @@ def size_pipes(
         if job.interrupt.is_set():
             break
     best = min(runs, key=lambda run: (run.findings.violation, run.findings.value))
-    starved = _starved(study, best)
+    starved, bound = _starved(study, best), float(max(run.bound for run in runs))
 
     job.progress.phase("Confirming in EPANET")
     candidates = _cheapest_first(study, runs, job)
@@ -58,14 +59,20 @@ def size_pipes(
     if design is None:
         job.check_interrupt()
         nearest = study.choices.largest() if best.findings.best is None else best.findings.best
-        raise nothing_found(study, settings, Scored.of(study, nearest), best.tried_everything, starved)
+        raise nothing_found(study, settings, Scored.of(study, nearest), best.tried_everything, bound, starved)
     if not satisfies("cost", cost := cost_of(design.works), cap := settings.require.get("cost", cost)):
         job.check_interrupt()
-        raise too_dear(cost, cap, settings.currency, best.tried_everything, starved)
+        raise too_dear(
+            cost,
+            cap,
+            settings.currency,
+            bound if not settings.energy or best.tried_everything else -np.inf,
+            starved,
+        )
     if starved and cost > study.choices.least_cost:
         job.warnings.append(f"{starved}A longer --time-limit would most likely find a cheaper one.")
     return replace(
-        explained(design, settings, job),
+        _with_bound(explained(design, settings, job), bound, best.why_no_bound),
         method=settings.method,
         evaluations=sum(run.findings.evaluations for run in runs),
         seconds=sum(run.seconds for run in runs),
@@ -128,6 +135,20 @@ def _with_notes(
         job.assumptions.append(f"Safeguards: {'; '.join(result.safeguards)}.")
     job.warnings.extend(notes.about_the_design(design, result))
     return result
+
+
+def _with_bound(result: SizingResult, bound: float, why_none: str) -> SizingResult:
+    value = result.whole_life_cost or result.cost or 0.0
+    is_reached = abs(value - bound) <= _SAME_COST * value
+    if not (is_reached or -np.inf < bound < value):  # a design below the bound would show it to be wrong
+        return replace(
+            result,
+            why_no_bound=why_none
+            if bound < value
+            else "EPANET's solution of this network is too inexact for one",
+        )
+    bound = value if is_reached else max(bound, 0.0)
+    return replace(result, bound=bound, gap=1 - bound / value if value else 0.0, optimal=is_reached)
 
 
 def _starved(study: Study, run: Found) -> str:

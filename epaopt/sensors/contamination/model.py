@@ -1,11 +1,13 @@
 """The contamination model of a study: its impacts, and the checks on how far they can be trusted."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from epaopt.compute.arrays import Ints
 from epaopt.errors import many, some
+from epaopt.network.patterns import DAY
 from epaopt.network.units import clock_time
 from epaopt.results import Agreement, Estimate
 from epaopt.sensors.capacity import check_fits, check_run_fits
@@ -107,6 +109,9 @@ class Contamination:
             flows = simulate(network, horizon.end, warnings)
         if not is_stated and (drift := drift_warning(network, flows, horizon.end)):
             warnings.append(drift)
+        if not is_stated and network.duration >= DAY:  # people are counted from the model's own demand
+            own = flows.weight * (flows.times < network.duration)
+            flows = replace(flows, weight=own / own.sum())
         return horizon, flows
 
     def _check_size(self) -> None:

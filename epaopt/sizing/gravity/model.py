@@ -1,20 +1,18 @@
 """A sizing study as the arrays that the compiled solver works on."""
 
 from collections.abc import Sequence
-from ctypes import c_double
 from typing import NamedTuple
 
 import numpy as np
 
 from epaopt.compute.arrays import Bools, Floats, Ints
 from epaopt.equations import elimination, headloss
-from epaopt.errors import InputError, at
 from epaopt.limits.full_demand import FullDemand, FullDemandPressure
-from epaopt.network.codes import Link, LinkKind, Node
-from epaopt.network.hydraulics import Balance, record
+from epaopt.network.codes import LinkKind
 from epaopt.network.model import Network
 from epaopt.network.zones import Zones, find_zones
 from epaopt.sizing.cases.case import COMPILED_READINGS, Case
+from epaopt.sizing.cases.loads import Loads
 from epaopt.sizing.gravity.skeleton import Skeleton, known_flows, reduce
 from epaopt.sizing.hydraulics import resilience
 from epaopt.sizing.works.choices import Choices
@@ -64,16 +62,27 @@ class Model(NamedTuple):
 
 def is_gravity_fed(network: Network, cases: Sequence[Case]) -> bool:
     """Whether the compiled solver models all of this network and its limits."""
+    return bool(
+        (network.link_kind == LinkKind.PIPE).all()
+        and not what_varies_the_loads(network, cases)
+        and all((case.group < len(COMPILED_READINGS)).all() for case in cases)
+    )
+
+
+def what_varies_the_loads(network: Network, cases: Sequence[Case]) -> str:
+    """In a few words, what lets a design change the demands, the sources' heads or which links are open."""
     tank_may_shut = (network.initial_level <= network.min_level + 1e-3) | (
         network.initial_level >= network.max_level - 1e-3
     )
-    return bool(
-        (network.link_kind == LinkKind.PIPE).all()
-        and not (network.has_controls or network.has_leakage or network.has_emitter.any())
-        and not (len(network.tanks) and (network.duration or tank_may_shut.any()))
-        and all((case.group < len(COMPILED_READINGS)).all() for case in cases)
-        and (not network.pressure_driven or all(map(_gives_full_demand, cases)))
-    )
+    causes = {
+        "tanks over time": len(network.tanks) and network.duration,
+        "a tank that starts full or empty": tank_may_shut.any(),
+        "controls or rules": network.has_controls,
+        "emitters or leakage": network.has_leakage or network.has_emitter.any(),
+        "demand that need not be met in full": network.pressure_driven
+        and not all(case.conditions.taps_shut or _gives_full_demand(case) for case in cases),
+    }
+    return next((words for words, applies in causes.items() if applies), "")
 
 
 def _gives_full_demand(case: Case) -> bool:
@@ -120,36 +129,15 @@ def build_layouts(network: Network, cases: Sequence[Case]) -> resilience.Layout:
 def _snapshots(choices: Choices, cases: Sequence[Case], skeleton: Skeleton) -> tuple[Snapshots, list[Ints]]:
     """Also, for each case, a time at which each of its snapshots occurs."""
     network = choices.network
-    rows, times = [], []
+    rows, times, known = [], [], Loads(choices)
     for index, case in enumerate(cases):
-        closed = ~network.is_open & ~choices.may_close
-        closed[case.conditions.closed_links(network)] = True
-        loads, when = _loads(network, case, closed)
+        closed, (loads, when) = known.closed(case.conditions), known.of(case.conditions)
         times.append(when)
         for load in loads:
             demand, top = load * network.is_junction, load[~network.is_junction].max()
             hub_head = np.where(network.is_junction, top, load)[skeleton.hubs]
             rows.append((index, demand, hub_head, *known_flows(skeleton, demand), closed[skeleton.link]))
     return Snapshots(*(np.array(column) for column in zip(*rows, strict=True))), times
-
-
-def _loads(network: Network, case: Case, closed: Bools) -> tuple[Floats, Ints]:
-    """Each distinct step's full demands and heads of sources, as EPANET works them out, and its time."""
-    nodes = np.arange(len(network.node_ids))
-    with case.conditions.open(network) as project:
-        project.call("EN_setdemandmodel", 0, *map(c_double, (0.0, 0.1, 0.5)))
-        for link in range(len(network.link_ids)):  # the file's own may be too narrow to solve
-            project.set_value(Link.DIAMETER, link, 1 / network.units.metres_per_diameter)
-            project.set_value(Link.INITIAL_STATUS, link, 1)
-        series, (demand, head) = record(project, [(Node.DEMAND, nodes), (Node.HEAD, nodes)])
-    if hydrant := case.conditions.incident.hydrant:
-        demand[:, network.node_index[hydrant]] += case.conditions.incident.flow
-    if series.worst is Balance.FAILED:
-        raise InputError(at(network.path, None, "EPANET cannot solve this network, even with wide pipes"))
-    demand = demand * network.supplied(~closed) / network.units.flow_per_cfs
-    loads = np.where(network.is_junction, demand, head * network.units.feet_per_length)
-    distinct, steps = np.unique(loads, axis=0, return_index=True)
-    return distinct, series.times[steps]
 
 
 def _rows(network: Network, cases: Sequence[Case], skeleton: Skeleton, times: list[Ints]) -> Rows:

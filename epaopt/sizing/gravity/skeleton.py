@@ -5,6 +5,7 @@ joined by chains of pipes, with one unknown flow a chain. Pipes are renumbered b
 chain, then the branches outward, so that one pass over the positions gives every head.
 """
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -24,10 +25,12 @@ class Skeleton(NamedTuple):
     unknown_heads: int  # the number of junctions among the hubs
 
 
-def reduce(network: Network) -> Skeleton:
+def reduce(network: Network, without: Collection[int] = ()) -> Skeleton:
     at_node: list[dict[int, int]] = [{} for _ in network.node_ids]  # link -> the node at its other end
     idle = []  # on islands; they count as branches that carry nothing
     for link, (start, end) in enumerate(network.ends.tolist()):
+        if link in without:
+            continue
         if network.on_island[start]:
             idle.append((link, start, end))
         else:

@@ -44,14 +44,19 @@ def refuse_if_impossible(study: Study, settings: Sizing) -> None:
 
 
 def nothing_found(
-    study: Study, settings: Sizing, nearest: Scored, tried_all: bool, starved: str
+    study: Study, settings: Sizing, nearest: Scored, tried_all: bool, bound: float, starved: str
 ) -> InfeasibleError:
-    """`starved` says so if the search had too little time."""
+    """`bound` is on the cost. `starved` says so if the search had too little time."""
     remedies = [*([] if starved else for_a_design(nearest)), *for_the_file(study, settings)]
     if reasons := _beyond_any_size(study):
         return _error(_CERTAIN, reasons, remedies)
     if tried_all:
         heading = "No design can meet the limits. This is certain, since all were tried. In the nearest:"
+    elif bound == np.inf:
+        heading = (
+            "No design can meet the limits. This is certain: it is proven that one would have to cost more "
+            "than the dearest sizes do. In the nearest:"
+        )
     else:
         heading = (
             f"No design was found that meets the limits, but one may exist. {starved}In the nearest design:"
@@ -67,15 +72,20 @@ def nothing_found(
     )
 
 
-def too_dear(cost: float, cap: float, currency: str, is_cheapest: bool, starved: str) -> InfeasibleError:
+def too_dear(cost: float, cap: float, currency: str, bound: float, starved: str) -> InfeasibleError:
     """For a design that meets every limit but the required cost."""
     heading = (
         _CERTAIN
-        if is_cheapest
+        if bound > cap
         else f"No design was found that meets the limits, but one may exist. {starved}"
     )
     allowed, least, more = (amount(each, currency) for each in (cap, cost, cost - cap))
     reason = f"require caps the cost at {allowed}; the cheapest costs {least}, or {more} more"
+    if cap < bound < cost * (1 - 1e-9):
+        reason = (
+            f"require caps the cost at {allowed}; none costs less than {amount(bound, currency)}, and the "
+        )
+        reason += f"cheapest found costs {least}"
     return _error(heading.strip(), [reason], [f"raise that cap to {np.ceil(cost):,.0f}", "ease the limits"])
 
 

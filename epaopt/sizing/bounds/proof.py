@@ -1,0 +1,171 @@
+"""How little a design can cost: which way to find out, and how long to spend on it."""
+
+import numpy as np
+
+from epaopt.compute.arrays import Ints
+from epaopt.compute.deadline import Deadline
+from epaopt.compute.workers import Workers
+from epaopt.network.branches import feeders
+from epaopt.network.codes import LinkKind, Option
+from epaopt.search.method import Findings
+from epaopt.sizing.bounds.branching import Branching
+from epaopt.sizing.bounds.last_designs import LastDesigns
+from epaopt.sizing.bounds.loops import Loops
+from epaopt.sizing.bounds.moments import Leeway, Moment, moments
+from epaopt.sizing.bounds.tree import Tree, branches
+from epaopt.sizing.bounds.tree_program import TreeProgram
+from epaopt.sizing.bounds.tree_sizes import TreeSizes
+from epaopt.sizing.cases.loads import Loads
+from epaopt.sizing.gravity.model import what_varies_the_loads
+from epaopt.sizing.study import Study
+
+_IN_A_TREE = Leeway(1e-4, 0.0, 1e-6)  # its flows are exact, so only rounding is left
+_IN_LOOPS = Leeway(0.1, 0.002, 0.01)  # at EPANET's usual accuracy; three times the most that was seen
+_USUAL_ACCURACY = 1e-3
+_MOST_TREE_ENTRIES = 3e7  # moments times links times options
+_MOST_REJECTED = 20  # designs of a tree that EPANET turns down, before the search takes over
+_MOST_MOMENTS, _MOST_SLOTS = 8, 40_000  # bounded together; their pipes times options
+_QUICK_SECONDS, _INSTANT = 5.0, 0.1  # for the first box
+_GLANCE_SHARE, _TINY_SHARE = 0.1, 0.5  # of the time
+_TINY, _TINY_BOXES = 12, 120  # pipes over all moments, for which a proof is quicker than a search
+
+
+class Proof:
+    def __init__(self, study: Study, findings: Findings, workers: Workers, patient: bool) -> None:
+        self._study, self._findings, self._workers, self._patient = study, findings, workers, patient
+        self._layout = branches(study.network, study.choices.may_close)
+        self._loads, self._bound = Loads(study.choices), -np.inf
+        self.obstacle = self._obstacle()
+
+    @property
+    def bound(self) -> float:
+        """No design costs less. Infinite if none meets the limits, and minus that if nothing is known."""
+        if self._findings.value <= self._study.choices.least_cost:
+            return self._findings.value
+        return min(self._bound, self._findings.value)
+
+    @property
+    def is_complete(self) -> bool:
+        return self.bound >= self._findings.value * (1 - 1e-9)
+
+    @property
+    def takes_loops(self) -> bool:
+        study = self._study
+        fits = study.choices.diameters.size <= _MOST_SLOTS
+        return not self.obstacle and bool(study.network.is_pipe.all()) and fits
+
+    @property
+    def why_none(self) -> str:
+        if self.obstacle:
+            return f"none is known for a network with {self.obstacle}"
+        if self.takes_loops:
+            return "one takes longer to find; try " + (
+                "a longer --time-limit" if self._patient else "method: exact"
+            )
+        return "none was found for a network of this size"
+
+    def solve_tree(self, deadline: Deadline) -> None:
+        """If the network is branched."""
+        study, layout = self._study, self._layout
+        if (
+            self.obstacle
+            or layout is None
+            or len(study.runs) * study.choices.diameters.size > _MOST_TREE_ENTRIES
+        ):
+            return
+        exact = (each for case in study.runs for each in moments(study.choices, self._loads, case))
+        eased = [each.eased(study.network.is_junction, _IN_A_TREE) for each in exact]
+        if len(eased) * study.choices.diameters.size > _MOST_TREE_ENTRIES:
+            return
+        tree, last = Tree(study.choices, layout, eased), LastDesigns(study, self._findings, False)
+        if not tree.options.any(axis=1).all():
+            self._bound = np.inf
+            return
+
+        def offer(design: Ints) -> None:
+            self._findings.evaluations += 1
+            last.accepts(design)
+
+        if len(study.choices.options) == len(study.choices):  # there are no groups
+            peak = int(np.where(tree.options, tree.loss, 0).sum(axis=(1, 2)).argmax())
+            (sizes := TreeSizes(tree, peak, study.rules, deadline, offer)).solve()
+            self._bound = sizes.bound
+        if self.is_complete:
+            return
+        program = TreeProgram(tree, study.rules, deadline, self._patient)
+        for _ in range(_MOST_REJECTED):
+            bound, design = program.solve()
+            self._bound = max(self._bound, bound)
+            self._findings.evaluations += 1
+            if design is None or last.accepts(design):
+                return
+            program.exclude(design)
+
+    def glance(self, deadline: Deadline) -> None:
+        """Before the search: a first bound if it comes cheaply, and for a tiny network most often a proof."""
+        pipes = len(self._study.network.link_ids)
+        if (
+            self.is_complete
+            or not self.takes_loops
+            or self._seconds(1) > min(_GLANCE_SHARE * deadline.seconds_left(), _QUICK_SECONDS)
+        ):
+            return
+        chosen = self._tightest_moments(_INSTANT)
+        is_tiny = pipes * len(self._study.runs) <= _TINY and pipes * len(chosen) <= _TINY
+        self._branch(
+            chosen,
+            _TINY_BOXES if is_tiny else 1,
+            deadline.share(_TINY_SHARE if is_tiny else _GLANCE_SHARE),
+            False,
+        )
+
+    def branch(self, deadline: Deadline) -> None:
+        """After the search, whose best design rules out most of the rest."""
+        if not self.is_complete and self.takes_loops:
+            self._branch(
+                self._tightest_moments(deadline.seconds_left() / 4), np.inf, deadline, may_compile=True
+            )
+
+    def _branch(self, chosen: list[Moment], boxes: float, deadline: Deadline, may_compile: bool) -> None:
+        last = LastDesigns(self._study, self._findings, may_compile)
+        branching = Branching(Loops(self._study.choices, chosen), last)
+        branching.run(boxes, deadline, self._workers)
+        self._bound = max(self._bound, branching.bound)
+
+    def _seconds(self, count: int) -> float:
+        """For the first box at so many moments. It is worked out from the size, so that runs repeat."""
+        choices = self._study.choices
+        in_loops = (feeders(choices.network) < 0).mean()
+        slots = count * choices.diameters.size * (0.3 + 0.7 * in_loops)
+        return float(3e-4 * slots * (1 + slots / 2000) * count**0.5)
+
+    def _obstacle(self) -> str:
+        """What the network has, for which no bound is known."""
+        study, kinds = self._study, self._study.network.link_kind
+        if len(study.network.pumps):
+            return "pumps"
+        if varying := what_varies_the_loads(study.network, study.cases):
+            return varying
+        if self._layout is None and (kinds != LinkKind.PIPE).any():
+            return "both loops and valves or check valves"
+        return "valves other than reducing ones" * bool((kinds > LinkKind.PRESSURE_REDUCER).any())
+
+    def _tightest_moments(self, seconds: float) -> list[Moment]:
+        """Any of them give a bound. Those that the best design only just passes give the highest."""
+        study, network = self._study, self._study.network
+        most = 1 + sum(self._seconds(count) <= seconds for count in range(2, _MOST_MOMENTS + 1))
+        design = study.choices.largest() if self._findings.best is None else self._findings.best
+        margins = study.epanet().by_case(design[None])[0, :, 0]
+        runs = [study.runs[index] for index in np.argsort(margins, kind="stable")[: most + 1].tolist()]
+        by_run = [
+            sorted(moments(study.choices, self._loads, case), key=lambda each: -np.abs(each.demand).sum())
+            for case in runs
+            if not case.conditions.taps_shut
+        ]
+        # Each run's peak comes first, then its other steps unless the peak has as much demand everywhere.
+        chosen = [own[0] for own in by_run]
+        chosen += [each for own in by_run for each in own[1:] if (each.demand > own[0].demand).any()]
+        with network.open() as project:
+            coarseness = max(project.option(Option.ACCURACY) / _USUAL_ACCURACY, 1.0)
+        leeway = Leeway(*(coarseness * each for each in _IN_LOOPS))
+        return [each.eased(network.is_junction, leeway) for each in chosen[:most]]

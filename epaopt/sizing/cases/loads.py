@@ -1,0 +1,55 @@
+"""The demands and the heads of the sources, where no design has a say in them. In feet and seconds."""
+
+from ctypes import c_double
+from dataclasses import replace
+
+import numpy as np
+
+from epaopt.compute.arrays import Bools, Floats, Ints
+from epaopt.errors import InputError, at
+from epaopt.network.codes import Link, LinkKind, Node
+from epaopt.network.conditions import Conditions, Incident
+from epaopt.network.hydraulics import Balance, record
+from epaopt.sizing.works.choices import Choices
+
+
+class Loads:
+    """EPANET works them out once for each load case, however many incidents it has."""
+
+    def __init__(self, choices: Choices) -> None:
+        self._network, self._may_close = choices.network, choices.may_close
+        self._known: list[tuple[Conditions, Ints, Floats, Floats]] = []
+
+    def closed(self, conditions: Conditions) -> Bools:
+        """The links that are closed whatever the design."""
+        closed = ~self._network.is_open & ~self._may_close
+        closed[conditions.closed_links(self._network)] = True
+        return closed
+
+    def of(self, conditions: Conditions) -> tuple[Floats, Ints]:
+        """For each distinct step: by node, a junction's full demand or a source's head; and its time."""
+        network, (times, demand, head) = self._network, self._run(replace(conditions, incident=Incident()))
+        demand = demand.copy()
+        if hydrant := conditions.incident.hydrant:
+            demand[:, network.node_index[hydrant]] += conditions.incident.flow
+        demand *= network.supplied(~self.closed(conditions)) / network.units.flow_per_cfs
+        loads = np.where(network.is_junction, demand, head * network.units.feet_per_length)
+        distinct, steps = np.unique(loads, axis=0, return_index=True)
+        return distinct, times[steps]
+
+    def _run(self, conditions: Conditions) -> tuple[Ints, Floats, Floats]:
+        for known, times, demand, head in self._known:
+            if known == conditions:
+                return times, demand, head
+        network, nodes = self._network, np.arange(len(self._network.node_ids))
+        with conditions.open(network) as project:
+            project.call("EN_setdemandmodel", 0, *map(c_double, (0.0, 0.1, 0.5)))
+            for link, kind in enumerate(network.link_kind):  # the file's own may be too narrow to solve
+                project.set_value(Link.DIAMETER, link, 1 / network.units.metres_per_diameter)
+                if kind != LinkKind.CHECK_VALVE_PIPE:
+                    project.set_value(Link.INITIAL_STATUS, link, 1)
+            series, (demand, head) = record(project, [(Node.DEMAND, nodes), (Node.HEAD, nodes)])
+        if series.worst is Balance.FAILED:
+            raise InputError(at(network.path, None, "EPANET cannot solve this network, even with wide pipes"))
+        self._known.append((conditions, series.times, demand, head))
+        return series.times, demand, head
