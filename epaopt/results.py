@@ -78,6 +78,9 @@ class PipeResult:
     beside: str | None = None
     nominal: float | None = None
     pressure_class: float | None = None
+    was_open: bool = True
+    is_open: bool = True
+    """At the start of the run, in the file and in the design."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +91,8 @@ class NodeResult:
     max_pressure: float
     required: float | None
     margin: float | None
+    min_pressure_before: float | None = None
+    """In the file's design, if it has one."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,6 +153,62 @@ class Pumping(_DailyPumping):
     hours: float | None
     """For a model of one moment, how long the pumps were taken to run in a day."""
     pumps: list[PumpResult]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Price:
+    """A product of the price list."""
+
+    size: str
+    diameter: float
+    roughness: float | None
+    pressure_class: float | None
+    cost: float
+    """For one unit of length."""
+    used_for: str
+    """Which pipes it is offered for."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class LimitCost:
+    """Roughly what the works would cost less, if a limit were eased."""
+
+    limit: str
+    load_case: str | None
+    """None for all of them."""
+    text: str
+    saving: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Line:
+    name: str
+    role: str
+    """after, before, ground or limit."""
+    x: list[float] | list[str]
+    y: list[float | None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Graph:
+    kind: str
+    """tank_level, pressure, pumping, water_age or long_section."""
+    title: str
+    note: str = ""
+    x_label: str
+    y_label: str
+    lines: list[Line]
+    nodes: list[str] = field(default_factory=list)
+    """Of a long section, at each point."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fact:
+    """A line of the design basis."""
+
+    topic: str
+    name: str
+    text: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -214,6 +275,11 @@ class SizingResult(Effort, Design):
     """The share of the design's cost that lies above the bound."""
     optimal: bool = False
     why_no_bound: str | None = None
+    prices: list[Price] = field(default_factory=list)
+    limit_costs: list[LimitCost] = field(default_factory=list)
+    graphs: list[Graph] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+    """Which graphs or estimates were not made, and why."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -233,6 +299,8 @@ class Sensor:
     """Its part in the layout: of the events, those that it detects first; or of demand, or of exposure."""
     sees: list[str]
     """The nodes whose events it detects, whose demand it covers, or which it shields."""
+    scores_without: dict[str, float | None] = field(default_factory=dict)
+    """Those of the layout less this sensor."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -316,3 +384,5 @@ class Result:
     interrupted: bool = False
     sizing: SizingResult | None = None
     sensors: SensorResult | None = None
+    basis: list[Fact] = field(default_factory=list)
+    crs: str | None = None

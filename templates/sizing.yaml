@@ -5,6 +5,8 @@
 
 # If IDs with accents or in another script come out wrong, say how the network's file stores them:
 # encoding: cp1251
+# The system of the model's coordinates, so that a GIS puts network.geojson in the right place:
+# crs: EPSG:27700
 sizing:
   # The sizes that you can buy: the inner diameter, and the cost of one unit of length, laid.
   # THE PRICES BELOW ARE PLACEHOLDERS. A size may also have a name and a roughness, as in
@@ -87,7 +89,8 @@ sizing:
   # require: {network_resilience: 0.3}
   # pick: cost
 
-  # auto is the strongest method and has nothing to tune. The published ones are there for comparison:
+  # auto is the strongest method and has nothing to tune. exact also spends the time limit on proving how little
+  # a design can cost. The published ones are there for comparison:
   # sa, sar, sacer and ga for least cost; moga, spea and nsga2 for fronts.
   # method: nsga2
   # parameters: {population: 200}

@@ -68,7 +68,9 @@ def parser() -> ArgumentParser:
 
 
 def _network(command: ArgumentParser) -> None:
-    command.add_argument("network", type=Path, metavar="NET.inp", help="the network, exported from EPANET")
+    command.add_argument(
+        "network", type=Path, metavar="NET.inp", help="the network: an .inp file, or EPANET's own .net"
+    )
 
 
 def _folder(command: ArgumentParser) -> None:

@@ -14,6 +14,7 @@ from rich.text import Text
 from epaopt.watch.watcher import Board, Entry, State
 
 _STYLES = {State.DONE: "green", State.CURRENT: "green", State.FAILED: "bold red", State.RUNNING: "cyan"}
+_ROOM = 8  # lines
 
 
 class _Quiet(Board):
@@ -51,17 +52,18 @@ class _Table(_Quiet):
     def say(self, text: str) -> None:
         self._live.console.print(Text(text))
 
+    def changed(self, entry: Entry) -> None:
+        if entry.state is State.FAILED and entry.detail.count("\n") >= _ROOM:  # the table may not fit it
+            self.say(f"{self.name(entry)}: {entry.detail}")
+        super().changed(entry)
+
     def show(self, entries: list[Entry]) -> None:
         newest_first = sorted(entries, key=lambda entry: (entry.state is not State.RUNNING, -entry.since))
-        rows = [
-            (self.name(entry), entry.state, entry.detail.partition("\n")[0])
-            for entry in newest_first
-            if entry.state
-        ]
+        rows = [(self.name(entry), entry.state, entry.detail) for entry in newest_first if entry.state]
         if rows != self._rows:
             table, self._rows = Table("Network", "State", "", box=None), rows
             for name, state, detail in rows:
-                table.add_row(Text(name), Text(state, _STYLES.get(state, "")), Text(detail))
+                table.add_row(Text(name), Text(state, _STYLES.get(state, "")), Text(detail, overflow="fold"))
             self._live.update(table, refresh=True)
 
 

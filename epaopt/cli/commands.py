@@ -11,7 +11,7 @@ from dataclasses import fields
 from epaopt.cli import display
 from epaopt.cli.epanet_window import open_in_epanet
 from epaopt.report.result_json import to_json
-from epaopt.report.summary import summary
+from epaopt.report.summary import brief
 from epaopt.results import Result
 from epaopt.run.examples import copy_example, example_names
 from epaopt.run.outputs import Outputs
@@ -96,9 +96,7 @@ def _request(arguments: Namespace) -> Request:
 
 def _present(result: Result, arguments: Namespace, outputs: Outputs | None) -> None:
     if not arguments.quiet:
-        display.show(
-            summary(result) | ({"Wrote": [str(outputs.network), str(outputs.folder)]} if outputs else {})
-        )
+        display.show(brief(result, [str(outputs.network), str(outputs.folder)] if outputs else []))
     if arguments.json:
         print(to_json(result), end="")
     if outputs and arguments.open:

@@ -16,6 +16,7 @@ from rich.text import Text
 from epaopt.task.progress import Progress
 
 _LINE_EVERY = 5.0  # seconds
+_COMPILING_FOR = 3.0  # seconds after the last news of it
 _STYLES = {"Warnings": "bold yellow", "Interrupted": "bold yellow"}
 
 
@@ -23,11 +24,15 @@ class _Tracker(Progress):
     """Knows the phase, the best so far and the time left."""
 
     def __init__(self) -> None:
+        from epaopt.compute.compiling import clock  # here, so that commands with no solver start sooner
+
+        self._clock = clock
         self._start("", None)
+        self._compiled, self._compiled_at = 0, -_COMPILING_FOR
 
     def _start(self, name: str, seconds: float | None) -> None:
         self._name, self._seconds = name, seconds
-        self._began, self._share, self._best = time.monotonic(), 0.0, ""
+        self._began, self._share, self._best = self._clock(), 0.0, ""
 
     def phase(self, name: str, seconds: float | None = None) -> None:
         self._start(name, seconds)
@@ -38,17 +43,23 @@ class _Tracker(Progress):
     def best(self, text: str) -> None:
         self._best = text
 
+    def compiling(self, done: int) -> None:
+        super().compiling(done)
+        self._compiled, self._compiled_at = done, time.monotonic()
+
     def _done(self) -> float | None:
-        elapsed = time.monotonic() - self._began
+        elapsed = self._clock() - self._began
         return min(elapsed / self._seconds, 1.0) if self._seconds else self._share or None
 
     def _status(self) -> str:
-        elapsed, done = time.monotonic() - self._began, self._done()
+        if time.monotonic() - self._compiled_at < _COMPILING_FOR:
+            return f"compiling: {self._compiled} parts done"
+        elapsed, done = self._clock() - self._began, self._done()
         if self._seconds:
-            clock = f"at most {max(self._seconds - elapsed, 0):.0f} s left"
+            left = f"at most {max(self._seconds - elapsed, 0):.0f} s left"
         else:
-            clock = f"about {elapsed * (1 - done) / done:.0f} s left" if done else f"{elapsed:.0f} s so far"
-        return f"best so far: {self._best}; {clock}" if self._best else clock
+            left = f"about {elapsed * (1 - done) / done:.0f} s left" if done else f"{elapsed:.0f} s so far"
+        return f"best so far: {self._best}; {left}" if self._best else left
 
 
 class _Lines(_Tracker):
@@ -64,6 +75,10 @@ class _Lines(_Tracker):
 
     def best(self, text: str) -> None:
         super().best(text)
+        self._now_and_then()
+
+    def compiling(self, done: int) -> None:
+        super().compiling(done)
         self._now_and_then()
 
     def say(self, text: str) -> None:

@@ -5,9 +5,12 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import update_wrapper
+from itertools import count
 from typing import Any, TypeVar, cast
 
 import numba
+from numba import types
 from numba.core import event
 
 from epaopt.compute.sources import fingerprint
@@ -15,22 +18,52 @@ from epaopt.compute.sources import fingerprint
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering sums lets loops use vector instructions. NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}}
+_OPTIONS = {
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "arcp", "nsz"},
+}
+
+
+class _Kernel:
+    """Python calls one form of it, and other kernels a second, which compiles far sooner.
+
+    That one has no code to unpack Python's objects, and is not made again for each constant that it is given.
+    """
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        update_wrapper(self, function)
+        self._outer = _cached(function, options)
+        self._inner = inner = numba.njit(no_cpython_wrapper=True, **options)(function)
+        typed = inner.get_call_template
+        inner.get_call_template = lambda given, named: typed(tuple(map(types.unliteral, given)), named)
+        self._numba_type_ = numba.typeof(inner)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._outer(*arguments)
+
+    def __reduce__(self) -> str:
+        return str(vars(self)["__name__"])
 
 
 def kernel(function: Function, **options: bool) -> Function:
     """Compile a function on first use. It runs without the GIL, so threads share the cores."""
+    return cast(Function, _Kernel(function, _OPTIONS | options))
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
+        compiled = numba.njit(cache=True, **options)(function)
         # Numba uses its cache only while this stamp is the same. Its own is the time of the kernel's file.
         index = compiled._cache._cache_file
         if index._source_stamp is not None:
             index._source_stamp = fingerprint(function.__module__, function.__code__.co_filename)
             index._load_index = _or_nothing(index._load_index)
-            return cast(Function, compiled)
+            return compiled
     except (RuntimeError, AttributeError):  # no folder to keep a cache in, or a Numba that has no such stamp
         pass
-    return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+    return numba.njit(**options)(function)
 
 
 def _or_nothing(load: Callable[[], Any]) -> Callable[[], Any]:
@@ -86,20 +119,19 @@ event.register("numba:compiler_lock", _compiler_time)
 clock = _compiler_time.clock
 
 
-class _FirstCompile(event.Listener):  # type: ignore[misc]
-    def __init__(self, announce: Callable[[], None]) -> None:
-        self._pending = [announce]
+class _EachCompile(event.Listener):  # type: ignore[misc]
+    def __init__(self, notice: Callable[[int], None]) -> None:
+        self._notice, self._begun = notice, count()
 
     def on_start(self, _: object) -> None:
-        if self._pending:
-            self._pending.pop()()
+        self._notice(next(self._begun))
 
     def on_end(self, _: object) -> None:
         pass
 
 
 @contextmanager
-def on_compile(announce: Callable[[], None]) -> Iterator[None]:
-    """Call `announce` once if a kernel has to be compiled, rather than loaded from the cache."""
-    with event.install_listener("numba:compile", _FirstCompile(announce)):
+def on_compile(notice: Callable[[int], None]) -> Iterator[None]:
+    """Tell `notice` of each function that is compiled rather than loaded, with how many came before it."""
+    with event.install_listener("numba:compile", _EachCompile(notice)):
         yield

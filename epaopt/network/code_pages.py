@@ -34,6 +34,15 @@ def known_code_page(name: str) -> str:
     raise ValueError(f"'{name}' is not a known encoding; write one such as cp1252, cp1251, gbk or shift_jis")
 
 
+def holding(text: str, *preferred: str | None) -> str:
+    """A code page that has every letter of the text; failing that, UTF-8."""
+    named = (codecs.lookup(name).name for name in preferred if name)
+    for name in (*(each for each in named if not each.startswith("utf")), *_LATIN, *_OTHER_SCRIPTS):
+        if text.encode(name, "replace").decode(name) == text:
+            return name
+    return "utf-8"
+
+
 def likeliest(data: bytes) -> str:
     """For a file that is not Unicode."""
     words = b" ".join(list(dict.fromkeys(_WORD.findall(data)))[:_ENOUGH_WORDS])

@@ -37,7 +37,7 @@ def saved_content(model: LiveModel) -> bytes:
     patch = Patch(InpText(data, Path(model.InputFile).with_suffix(".inp")))
     _drop_new_defaults(patch)
     if (factor := pump_power_factor(patch.text)) != 1.0:
-        _restore_powers(patch, InpText.read(Path(model.InputFile)), factor)
+        _restore_powers(patch, read_network(Path(model.InputFile)), factor)
     return patch.to_bytes()
 
 

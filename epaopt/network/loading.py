@@ -1,18 +1,40 @@
 """Reading a user's network, and refusing what EPANET would refuse or silently misread."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 
 from epaopt.errors import InputError, at, some
 from epaopt.network.dialects import old_pumps
+from epaopt.network.files import read_bytes
 from epaopt.network.model import Network
 from epaopt.network.private_copy import check_with_epanet
-from epaopt.network.text import LINK_SECTIONS, InpText
+from epaopt.network.project_export import exported
+from epaopt.network.project_file import is_project
+from epaopt.network.text import LINK_SECTIONS, InpText, fields_of
 
 
 def read_network(path: Path) -> Network:
-    return checked_network(InpText.read(path))
+    return network_in(read_bytes(path), path)
+
+
+def network_in(content: bytes, path: Path, code_page: str | None = None) -> Network:
+    """From an .inp file, or from one of EPANET's project files."""
+    if not is_project(content, path):
+        return checked_network(InpText(content, path, code_page))
+    data, encoding = exported(content, path, code_page)
+    text = InpText(data, path, encoding)
+
+    def row(place: re.Match[str]) -> str:
+        index = min(int(place[1]), len(text.lines)) - 1
+        section = next((each.name for each in reversed(text.sections) if each.header <= index), "")
+        return f"{path}, at '{' '.join(fields_of(text.lines[index]))}' among its {section.lower()}"
+
+    try:
+        return checked_network(text)
+    except InputError as error:  # the user has never seen those lines, so they are quoted
+        raise InputError(re.sub(re.escape(str(path)) + r", line (\d+)", row, str(error))) from None
 
 
 def checked_network(text: InpText) -> Network:

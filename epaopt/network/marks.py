@@ -15,7 +15,7 @@ def mark_sensors(network: Network, nodes: Sequence[str], links: Sequence[str] = 
     patch = Patch(network.text)
     _tag(patch, {("NODE", name) for name in nodes} | {("LINK", name) for name in links})
     for row in network.text.rows("LABELS"):
-        if _is_our_label(row):
+        if is_sensor_label(row.fields):
             patch.remove(row)
     for name in nodes:
         _label(patch, name, network.coordinates.get(name), anchor=name)
@@ -63,8 +63,8 @@ def _tag(patch: Patch, sensors: set[tuple[str, str]]) -> None:
         patch.add("TAGS", [kind, quoted(name), TAG])
 
 
-def _is_our_label(row: Row) -> bool:
-    return len(row.fields) > 3 and row.fields[2].startswith(f"[{TAG} ") and row.fields[2].endswith("]")
+def is_sensor_label(fields: Sequence[str]) -> bool:
+    return len(fields) > 3 and fields[2].startswith(f"[{TAG} ") and fields[2].endswith("]")
 
 
 def _label(patch: Patch, name: str, place: tuple[float, float] | None, anchor: str) -> None:

@@ -50,6 +50,11 @@ def peak_demand(network: Network, at: int | None = None) -> Peak:
     return Peak(int(times[highest]), factors[highest], factors[times <= network.duration].max(initial=0))
 
 
+def base_demand(network: Network, project: Project) -> float:
+    """Of all the junctions, without their inflows."""
+    return float(_base_demand_by_pattern(network, project, project.count(Count.PATTERNS) + 1).sum())
+
+
 def _base_demand_by_pattern(network: Network, project: Project, patterns: int) -> np.ndarray:
     totals = np.zeros(patterns)
     for node in np.flatnonzero(network.has_demand).tolist():

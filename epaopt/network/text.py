@@ -5,14 +5,11 @@ from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
-from epaopt.errors import InputError, at
-from epaopt.network.files import decode, read_bytes, split_lines
+from epaopt.network.files import decode, split_lines
 
-EXPORT_ADVICE = "this is an EPANET project file. In EPANET, use File > Export > Network to get an .inp file"
 NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
 LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
 _FIELD = re.compile(r'"[^"\r\n]*"?|[^ \t\r\n\0\x1a]+')
-_EPANET_PROJECT_MARK = b"<EPANET2>"
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,8 +51,6 @@ def quoted(name: str) -> str:
 
 class InpText:
     def __init__(self, data: bytes, path: Path, code_page: str | None = None) -> None:
-        if _EPANET_PROJECT_MARK in data[:40] or path.suffix.lower() == ".net":
-            raise InputError(at(path, None, EXPORT_ADVICE))
         self.path = path
         self.data = data
         text, self.encoding = decode(data, path, code_page)
@@ -68,10 +63,6 @@ class InpText:
         self.end: int | None = None  # the index of the [END] line
         self._rows: dict[str, list[Row]] = defaultdict(list)
         self._split()
-
-    @classmethod
-    def read(cls, path: Path) -> "InpText":
-        return cls(read_bytes(path), path)
 
     def edited(self, data: bytes) -> "InpText":
         """A patched copy, in the same encoding."""

@@ -1,43 +1,61 @@
 """report.html: one file, with its scripts inside, that works offline."""
 
 from collections import defaultdict
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
+from epaopt.report import answer, summary
 from epaopt.report.drawing import Drawing
+from epaopt.report.figures import shown_units
+from epaopt.report.layer import coordinates_note
 from epaopt.report.result_json import plain
 from epaopt.report.scenario import beyond_a_scenario
-from epaopt.report.summary import figure, summary
+from epaopt.report.tables import Column, Table, action
 from epaopt.results import Result, SensorResult, SizingResult
 
 NAME = "report.html"
 _PAGE = Path(__file__).parent / "page"
 _MOST_FRONT_CELLS = 2_000_000  # points times pipes; a larger front is shown in part
-_MOST_ROWS = 100
+_MOST_LINES, _MOST_ROWS = 100, 500  # of a list; of a table, until more are asked for
+_TIGHTEST_FIRST = {"pressures", "hydrants", "closures"}
+_NOT_ON_THE_PAGE = ("front", "sensor-front", "sensor-curve")  # they are graphs there
 
 
-def report(result: Result, drawing: Drawing, pick_command: str) -> bytes:
+def report(result: Result, drawing: Drawing, tables: dict[str, Table], pick_command: str) -> bytes:
+    units = shown_units(result)
+    tables = {
+        name: each.without_empty_columns() for name, each in tables.items() if name not in _NOT_ON_THE_PAGE
+    }
+    for name in _TIGHTEST_FIRST & tables.keys():
+        if "margin" in (keys := [column.key for column in tables[name].columns]):
+            tables[name].rows.sort(key=partial(_blanks_last, keys.index("margin")))
     data = {
-        "units": result.units,
+        "units": units,
         "nodes": [node[:4] for node in drawing.nodes],
         "links": [link[:6] for link in drawing.links],
         "sizing": result.sizing and _sizing_data(result.sizing),
         "sensors": result.sensors and _sensor_data(result.sensors, drawing),
+        "tables": {name: _table_data(table) for name, table in tables.items()},
+        "mostRows": _MOST_ROWS,
         "pick": pick_command,
     }
     page = _template().render(
         result=result,
+        units=units,
         drawing=drawing,
-        summary=summary(result),
-        bill=_bill(result.sizing) if result.sizing else [],
+        tables=tables,
+        answer=answer,
+        summary=summary,
         import_notes=beyond_a_scenario(result),
+        coordinates_note=coordinates_note(result, drawing),
+        most_lines=_MOST_LINES,
         most_rows=_MOST_ROWS,
         data=data,
-        figure=lambda name, value: figure(name, value, result.units),
+        cell=_cell,
     )
     return page.encode("utf-8", "replace")
 
@@ -50,6 +68,7 @@ def _template() -> jinja2.Template:
         Path(plotly.origin).parent / "package_data" / "plotly.min.js",
         _PAGE / "map.js",
         _PAGE / "charts.js",
+        _PAGE / "tables.js",
     ]
     pages = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_PAGE),
@@ -59,29 +78,35 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    return pages.get_template(
-        NAME, globals={"scripts": [path.read_text(encoding="utf-8") for path in scripts]}
-    )
+    pages.globals |= {"scripts": [path.read_text(encoding="utf-8") for path in scripts], "zip": zip}
+    return pages.get_template(NAME)
 
 
-def _bill(sizing: SizingResult) -> list[dict[str, Any]]:
-    lots = defaultdict(list)
-    for pipe in sizing.pipes:
-        if pipe.cost or (pipe.diameter and pipe.action != "kept"):
-            lots[pipe.diameter, pipe.size, pipe.action].append(pipe)
-    return [
-        {"diameter": diameter, "size": size, "action": action, "count": len(pipes)}
-        | {name: sum(getattr(pipe, name) for pipe in pipes) for name in ("length", "cost")}
-        for (diameter, size, action), pipes in sorted(lots.items())
-    ]
+def _blanks_last(column: int, row: list[Any]) -> tuple[bool, float]:
+    return row[column] is None, row[column] or 0.0
+
+
+def _cell(value: Any, column: Column) -> str:
+    if value is None or isinstance(value, str):
+        return value or ""
+    return f"{value:z,.{column.decimals or 0}{'%' if column.is_share else 'f'}}"
+
+
+def _table_data(table: Table) -> object:
+    """Each cell is its text. Numbers are sorted by what they read."""
+    rows = [[_cell(*pair) for pair in zip(row, table.columns, strict=True)] for row in table.rows]
+    return {
+        "place": table.place,
+        "isNumber": [each.decimals is not None for each in table.columns],
+        "rows": rows,
+    }
 
 
 def _sizing_data(sizing: SizingResult) -> object:
-    tightest = {}
-    for row in sorted(
-        sizing.pressures, key=lambda row: (row.margin is not None, -(row.margin or 0), -row.min_pressure)
-    ):
-        tightest[row.node] = [row.min_pressure, row.margin, row.load_case]
+    by_case: dict[str, list[object]] = defaultdict(list)
+    for row in sizing.pressures:
+        figures = row.min_pressure, row.required, row.min_pressure_before
+        by_case[row.load_case].append([row.node, *(each and round(each, 4) for each in figures)])
     every = len(sizing.front) * len(sizing.diameters) // _MOST_FRONT_CELLS + 1
     shown = [
         number
@@ -98,12 +123,13 @@ def _sizing_data(sizing: SizingResult) -> object:
             "objectives": sizing.objectives,
             "history": sizing.history,
             "picked": sizing.picked,
-            "pipes": {
-                pipe.pipe: [pipe.diameter_before, pipe.diameter]
+            "pipes": [
+                [pipe.pipe, pipe.diameter_before, pipe.diameter, action(pipe), pipe.size, bool(pipe.beside)]
                 for pipe in sizing.pipes
                 if pipe.pipe in sizing.diameters
-            },
-            "pressures": tightest,
+            ],
+            "cases": [[name, rows] for name, rows in by_case.items()],
+            "graphs": sizing.graphs,
             "decided": list(sizing.diameters),
             "sizes": list(sizes),
             "front": [
@@ -127,7 +153,11 @@ def _sensor_data(sensors: SensorResult, drawing: Drawing) -> object:
             "history": sensors.history,
             "picked": sensors.picked,
             "sites": sensors.nodes + sensors.links,
-            "work": {each.id: [each.share, [place[node] for node in each.sees]] for each in sensors.sensors},
+            "work": [
+                [each.id, [each.share, [place[node] for node in each.sees]]] for each in sensors.sensors
+            ],
+            "blind": [[spot.node, spot.link, spot.missed] for spot in sensors.blind_spots if not spot.event],
+            "none": sensors.without_sensors,
             "compared": sensors.compared,
             "front": [
                 {"number": number, "scores": point.scores, "sites": point.nodes + point.links}

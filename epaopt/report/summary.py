@@ -1,29 +1,15 @@
 """The answer in a few sentences, for the terminal and for the top of the report."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
-from epaopt.errors import amount, many, some
+from epaopt.errors import many, some
+from epaopt.report.figures import figure, scores_text, shown_units
+from epaopt.report.scenario import beyond_a_scenario
 from epaopt.results import Effort, Result, SensorResult, SizingResult
 
-SHARES = ("likelihood", "coverage", "exposure")
-
-
-def figure(name: str, value: float | None, units: dict[str, str]) -> str:
-    """An objective's value with its unit."""
-    if value is None:
-        return "none"
-    if name in SHARES:
-        return f"{value:.2%}"
-    if name.endswith("cost"):
-        return amount(value, units.get("cost", ""))
-    return f"{amount(value)} {units.get(name, '')}".strip()
-
-
-def scores_text(scores: Mapping[str, float | None], units: dict[str, str]) -> str:
-    return ", ".join(
-        f"{name.replace('_', ' ')} {figure(name, value, units)}" for name, value in scores.items()
-    )
+INTERRUPTED = "The search was stopped early. This is the best that it had found."
+_MOST_LINES = {"Assumptions": 5, "Warnings": 8}  # in the terminal
 
 
 def sizing_summary(sizing: SizingResult, units: dict[str, str]) -> list[str]:
@@ -32,7 +18,7 @@ def sizing_summary(sizing: SizingResult, units: dict[str, str]) -> list[str]:
         return [
             "The network is not yet sized: its diameters are placeholders, so there is no design to score."
         ]
-    cost = figure("cost", sizing.cost, units) + " at placeholder prices" * sizing.placeholder_prices
+    cost = figure("cost", sizing.cost, units)
     if sizing.feasible:
         places = len({(each.node, each.link) for each in sizing.waived})
         but = f", but for {many(places, 'place')} where the file breaks one; there it is no worse" * bool(
@@ -52,6 +38,13 @@ def sizing_summary(sizing: SizingResult, units: dict[str, str]) -> list[str]:
             "comparing the two networks as if both were built new."
         )
     lines += filter(None, [bound_sentence(sizing, units)])
+    lines += [*_pumping_lines(sizing, units), *_hydrant_lines(sizing, units), *_closure_lines(sizing, units)]
+    return lines
+
+
+def _design_lines(sizing: SizingResult) -> list[str]:
+    """What the report shows in tables."""
+    lines = []
     if sizing.method:
         changed = sum(
             pipe.diameter != pipe.diameter_before or pipe.action in ("cleaned", "replaced")
@@ -59,14 +52,18 @@ def sizing_summary(sizing: SizingResult, units: dict[str, str]) -> list[str]:
         )
         there = sum(bool(pipe.diameter or not pipe.beside) for pipe in sizing.pipes)
         lines.append(f"{changed:,} of {many(there, 'pipe')} changed.")
-    lines += [*_pumping_lines(sizing, units), *_hydrant_lines(sizing, units), *_closure_lines(sizing, units)]
     if sizing.feasible and sizing.binding:
         others = f", of {len(sizing.binding):,} that bind" if len(sizing.binding) > 1 else ""
         lines.append(f"The tightest limit{others}: {sizing.binding[0].text}.")
+    return lines
+
+
+def resilience_lines(sizing: SizingResult, units: dict[str, str]) -> list[str]:
     measures = {name: getattr(sizing, name) for name in ("todini", "network_resilience", "min_surplus")}
-    if sizing.todini is not None and (sizing.front or not sizing.waived):  # waived junctions have no surplus
-        lines.append(f"Resilience: {scores_text(measures, units)}.")
-    return lines + _search_lines(sizing, len(sizing.front), units)
+    is_known = sizing.todini is not None and (
+        sizing.front or not sizing.waived
+    )  # waived ones have no surplus
+    return [f"Resilience: {scores_text(measures, units)}."] * bool(is_known)
 
 
 def bound_sentence(sizing: SizingResult, units: dict[str, str]) -> str:
@@ -84,7 +81,7 @@ def sensor_summary(sensors: SensorResult, units: dict[str, str]) -> list[str]:
     places = sensors.nodes + sensors.links
     kind = ("on link" if sensors.links else "at node") + "s" * (len(places) > 1)
     where = f" {kind} {some(places, 20)}" if places else ""
-    priced = "" if sensors.cost is None else f", costing {figure('cost', sensors.cost, units)}"
+    priced = "" if sensors.cost is None else f", costing {figure('other_cost', sensors.cost, units)}"
     of_leaks = sensors.model == "leaks"
     sensor, event = ("pressure logger", "leak") if of_leaks else ("sensor", "event")
     lines = [f"{many(len(places), sensor).capitalize()}{where}{priced}."]
@@ -101,6 +98,12 @@ def sensor_summary(sensors: SensorResult, units: dict[str, str]) -> list[str]:
     elif sensors.bound is not None and sensors.gap is not None:
         bound = figure(sensors.objectives[0], sensors.bound, units)
         lines.append(f"No layout can do better than {bound}, a gap of {sensors.gap:.1%}.")
+    return lines
+
+
+def sensor_checks(sensors: SensorResult, units: dict[str, str]) -> list[str]:
+    """How far the scores may be trusted, and what else was looked at."""
+    lines, of_leaks = [], sensors.model == "leaks"
     if sensors.fresh_sample:
         ranges = (
             f"{name.replace('_', ' ')} {figure(name, each.low, units)} to {figure(name, each.high, units)}"
@@ -129,20 +132,40 @@ def sensor_summary(sensors: SensorResult, units: dict[str, str]) -> list[str]:
             f"with {some(layout.nodes)}."
         )
     lines += [f"Compared, {name}: {scores_text(scores, units)}." for name, scores in sensors.compared.items()]
-    return lines + _search_lines(sensors, len(sensors.front), units)
+    return lines
 
 
 def summary(result: Result) -> dict[str, list[str]]:
     """Lines under headings; those with nothing to say are left out."""
+    sizing, sensors, units = result.sizing, result.sensors, shown_units(result)
     parts = {
-        "Interrupted": ["The search was stopped early. This is the best that it had found."]
-        * result.interrupted,
-        "Pipes": sizing_summary(result.sizing, result.units) if result.sizing else [],
-        "Sensors": sensor_summary(result.sensors, result.units) if result.sensors else [],
+        "Interrupted": [INTERRUPTED] * result.interrupted,
+        "Pipes": [],
+        "Sensors": [],
         "Assumptions": result.assumptions,
+        "After an import of the .scn file": beyond_a_scenario(result)
+        * bool((sizing and sizing.method) or (sensors and sensors.method)),
         "Warnings": result.warnings,
     }
+    if sizing:
+        parts["Pipes"] += sizing_summary(sizing, units) + _design_lines(sizing)
+        if sizing.front or not sizing.method:  # otherwise nobody asked about it
+            parts["Pipes"] += resilience_lines(sizing, units)
+        parts["Pipes"] += search_lines(sizing, len(sizing.front), units)
+    if sensors:
+        parts["Sensors"] += sensor_summary(sensors, units) + sensor_checks(sensors, units)
+        parts["Sensors"] += search_lines(sensors, len(sensors.front), units)
     return {heading: lines for heading, lines in parts.items() if lines}
+
+
+def brief(result: Result, written: list[str]) -> dict[str, list[str]]:
+    """For the terminal, where the eye falls on the last lines. The report has whatever is cut."""
+    parts = summary(result)
+    for heading, most in _MOST_LINES.items():
+        if written and len(lines := parts.get(heading, [])) > most + 1:
+            parts[heading] = [*lines[:most], f"The report has {len(lines) - most:,} more."]
+    last = {"Wrote": written, "Warnings": parts.pop("Warnings", [])}
+    return parts | {heading: lines for heading, lines in last.items() if lines}
 
 
 def headline(result: Result) -> str:
@@ -152,7 +175,7 @@ def headline(result: Result) -> str:
 
 def _pumping_lines(sizing: SizingResult, units: dict[str, str]) -> Iterator[str]:
     def daily(energy: float | None, cost: float | None) -> str:
-        return f"{figure('energy', energy, units)} kWh" + f", costing {figure('cost', cost, units)}" * (
+        return f"{figure('energy', energy, units)} kWh" + f", costing {figure('other_cost', cost, units)}" * (
             cost is not None
         )
 
@@ -202,7 +225,7 @@ def _closure_lines(sizing: SizingResult, units: dict[str, str]) -> Iterator[str]
     yield f"{line}."
 
 
-def _search_lines(effort: Effort, front: int, units: dict[str, str]) -> list[str]:
+def search_lines(effort: Effort, front: int, units: dict[str, str]) -> list[str]:
     lines = []
     if front:
         lines.append(

@@ -1,112 +1,270 @@
-"""The results as CSV tables for a spreadsheet."""
+"""The results as tables, which the page, the workbook and the CSV files all show."""
 
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
-from epaopt.network.files import to_csv
-from epaopt.results import Layout, Result, SensorResult, SizingResult
+from epaopt.report.figures import SHARES, words
+from epaopt.results import Layout, PipeResult, Result, SensorResult, SizingResult
 
-NAMES = (
-    "pipes.csv", "pressures.csv", "hydrants.csv", "closures.csv", "pumps.csv", "front.csv",
-    "sensors.csv", "sensor-front.csv", "sensor-curve.csv", "blind-spots.csv",
-)  # fmt: skip
-_LONGEST_CELL = 32_000  # that Excel takes
-
-
-def tables(result: Result) -> dict[str, bytes]:
-    files: dict[str, bytes] = {}
-    if result.sizing:
-        files |= _sizing_tables(result.sizing, result.units)
-    if result.sensors:
-        files |= _sensor_tables(result.sensors, result.units)
-    return files
+_PLACEHOLDER = 0.03  # a diameter, in millimetres or inches
+_WORK = {
+    "contamination": "Events that it detects first",
+    "coverage": "Its part of the demand",
+    "exposure": "Exposure that it prevents",
+    "leaks": "Its part of the leaks",
+}
 
 
-def _heading(name: str, unit: str | None) -> str:
-    return f"{name} ({unit})" if unit else name
+class Column(NamedTuple):
+    key: str
+    label: str
+    unit: str | None = None
+    decimals: int | None = None  # None for text
+    adds_up: bool = False
+    is_share: bool = False
+
+    @property
+    def heading(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+
+class Table(NamedTuple):
+    name: str
+    title: str
+    columns: list[Column]
+    rows: list[list[Any]]
+    place: str = ""  # node or link, if the first cell of a row names one
+
+    @property
+    def totals(self) -> list[Any]:
+        """Empty if no column adds up."""
+        sums = [
+            sum(row[k] or 0 for row in self.rows) if column.adds_up else None
+            for k, column in enumerate(self.columns)
+        ]
+        return ["Total", *sums[1:]] if any(column.adds_up for column in self.columns) else []
+
+    def without_empty_columns(self) -> "Table":
+        kept = [k for k in range(len(self.columns)) if any(row[k] not in (None, "") for row in self.rows)]
+        return self._replace(
+            columns=[self.columns[k] for k in kept], rows=[[row[k] for k in kept] for row in self.rows]
+        )
+
+
+def tables(result: Result, units: dict[str, str]) -> dict[str, Table]:
+    """Those that have rows, by name."""
+    found = [
+        *(_sizing_tables(result.sizing, units) if result.sizing else ()),
+        *(_sensor_tables(result.sensors, units) if result.sensors else ()),
+    ]
+    return {table.name: table for table in found if table.rows}
+
+
+def action(pipe: PipeResult) -> str:
+    """As a contractor would put it."""
+    return "twinned" if pipe.beside and pipe.diameter else pipe.action
+
+
+def _records(
+    name: str, title: str, records: Iterable[Any], columns: Sequence[Column], place: str = ""
+) -> Table:
+    rows = [[_cell(getattr(record, column.key)) for column in columns] for record in records]
+    return Table(name, title, list(columns), rows, place)
 
 
 def _cell(value: object) -> object:
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return " ".join(value)[:_LONGEST_CELL] if isinstance(value, list) else value
+    return " ".join(value) if isinstance(value, list) else value
 
 
-def _records(records: Iterable[object], columns: Mapping[str, str | None]) -> bytes:
-    rows = ([_cell(getattr(record, name)) for name in columns] for record in records)
-    return to_csv([_heading(name, unit) for name, unit in columns.items()], rows)
+def _sizing_tables(sizing: SizingResult, units: dict[str, str]) -> Iterator[Table]:
+    yield from _works(sizing, units)
+    flow, currency, case = units["flow"], units.get("cost"), Column("load_case", "Load case")
 
+    def pressure(key: str, label: str) -> Column:
+        return Column(key, label, units["pressure"], 2)
 
-def _sizing_tables(sizing: SizingResult, units: dict[str, str]) -> dict[str, bytes]:
-    diameter, pressure, flow, currency = (
-        units["diameter"],
-        units["pressure"],
-        units["flow"],
-        units.get("cost"),
-    )
-    pipes = {
-        "pipe": None, "action": None, "length": units["length"],
-        "diameter_before": diameter, "diameter": diameter,
-        "size": None, "roughness": None, "cost": currency, "peak_velocity": units["velocity"], "beside": None,
-        "nominal": diameter, "pressure_class": pressure,
-    }  # fmt: skip
-    nodes = {"node": None, "load_case": None} | dict.fromkeys(
-        ("min_pressure", "max_pressure", "required", "margin"), pressure
-    )
-    files = {"pipes.csv": _records(sizing.pipes, pipes), "pressures.csv": _records(sizing.pressures, nodes)}
-    hydrants = {
-        "node": None, "load_case": None, "fire_flow": flow, "residual_pressure": pressure,
-        "lowest_pressure": pressure, "lowest_node": None, "available_flow": flow, "limited_by": None,
-        "passes": None, "closed": None,
-    }  # fmt: skip
-    closures = {
-        "pipe": None, "load_case": None, "lowest_pressure": pressure, "lowest_node": None,
-        "cut_off": None, "passes": None, "hydrant": None,
-    }  # fmt: skip
-    pumps = {
-        "pump": None, "kwh_per_day_before": None, "kwh_per_day": None,
-        "cost_per_day_before": currency, "cost_per_day": currency,
-    }  # fmt: skip
-    for name, records, columns in (
-        ("hydrants.csv", sizing.hydrants, hydrants),
-        ("closures.csv", sizing.closures, closures),
-        ("pumps.csv", sizing.pumping.pumps if sizing.pumping else [], pumps),
-    ):
-        if records:
-            files[name] = _records(records, columns)
-    if sizing.front:
-        measures = ["cost", "todini", "network_resilience", "min_surplus"]
-        measures += ["whole_life_cost"] * (sizing.whole_life_cost is not None)
-        header = ["point", *(_heading(name, units.get(name)) for name in measures)]
-        files["front.csv"] = to_csv(
-            header + [_heading(f"pipe {pipe}", diameter) for pipe in sizing.diameters],
-            (
-                [number, *(getattr(point, name) for name in measures), *point.diameters.values()]
-                for number, point in enumerate(sizing.front, 1)
-            ),
+    columns = [
+        Column("node", "Junction"),
+        case,
+        pressure("min_pressure", "Lowest pressure"),
+        pressure("max_pressure", "Highest pressure"),
+        pressure("required", "Required"),
+        pressure("margin", "Margin"),
+        pressure("min_pressure_before", "Lowest before"),
+    ]
+    yield _records("pressures", "Junctions", sizing.pressures, columns, "node")
+
+    required = {(row.node, row.load_case): row.required for row in sizing.pressures}
+    lowest = [pressure("lowest_pressure", "Lowest elsewhere"), Column("lowest_node", "At")]
+    columns = [
+        Column("node", "Hydrant"),
+        case,
+        Column("fire_flow", "Fire flow", flow, 1),
+        pressure("residual_pressure", "Residual pressure"),
+        *lowest,
+        Column("available_flow", "Available flow", flow, 1),
+        Column("limited_by", "Limited by"),
+        Column("passes", "Passes"),
+        Column("closed", "Worst pipe closed"),
+    ]
+    table = _records("hydrants", "Hydrants", sizing.hydrants, columns, "node")
+    table.columns.append(Column("margin", "Margin", flow, 1))
+    for row, hydrant in zip(table.rows, sizing.hydrants, strict=True):
+        row.append(None if hydrant.available_flow is None else hydrant.available_flow - hydrant.fire_flow)
+    yield table
+
+    columns = [
+        Column("pipe", "Pipe closed"),
+        case,
+        lowest[0]._replace(label="Lowest pressure"),
+        lowest[1],
+        Column("cut_off", "Cuts off"),
+        Column("passes", "Passes"),
+        Column("hydrant", "Worst hydrant"),
+    ]
+    table = _records("closures", "Closures", sizing.closures, columns, "link")
+    table.columns.append(pressure("margin", "Margin there"))
+    for row, closure in zip(table.rows, sizing.closures, strict=True):
+        least = required.get((closure.lowest_node or "", closure.load_case))
+        row.append(
+            None if least is None or closure.lowest_pressure is None else closure.lowest_pressure - least
         )
-    return files
+    yield table
+
+    columns = [
+        Column("pump", "Pump"),
+        Column("kwh_per_day_before", "kWh a day before", None, 0, True),
+        Column("kwh_per_day", "kWh a day", None, 0, True),
+        Column("cost_per_day_before", "Cost a day before", currency, 2, True),
+        Column("cost_per_day", "Cost a day", currency, 2, True),
+    ]
+    yield _records("pumps", "Pumps", sizing.pumping.pumps if sizing.pumping else [], columns, "link")
+
+    cost = _cost_unit(units)
+    columns = [Column("text", "With"), Column("saving", "The works would cost less by about", cost, 0)]
+    yield _records("limit-costs", "What each limit costs", sizing.limit_costs, columns)
+    columns = [
+        Column("size", "Product"),
+        Column("diameter", "Inner diameter", units["diameter"], 1),
+        Column(
+            "roughness",
+            "Roughness",
+            None,
+            0 if all((each.roughness or 0) % 1 == 0 for each in sizing.prices) else 3,
+        ),
+        pressure("pressure_class", "Pressure class"),
+        Column("cost", f"Price per {units['length']}", cost, 2),
+        Column("used_for", "For pipes"),
+    ]
+    yield _records("prices", "Price list", sizing.prices, columns)
+    columns = [
+        Column("cost", "Cost", cost, 0),
+        Column("todini", "Todini's index", None, 4),
+        Column("network_resilience", "Network resilience", None, 4),
+        Column("min_surplus", "Least surplus head", units["min_surplus"], 2),
+        *[Column("whole_life_cost", "Whole-life cost", cost, 0)] * (sizing.whole_life_cost is not None),
+    ]
+    table = _records("front", "Front of designs", sizing.front, columns)
+    rows = [[number, *row] for number, row in enumerate(table.rows, 1)]
+    yield table._replace(columns=[Column("point", "Point", None, 0), *columns], rows=rows)
 
 
-def _sensor_tables(sensors: SensorResult, units: dict[str, str]) -> dict[str, bytes]:
-    def layouts(points: list[Layout]) -> bytes:
-        header = ["point", "count", *(_heading(name, units.get(name)) for name in sensors.scores), "sensors"]
-        rows = (
+def _cost_unit(units: dict[str, str]) -> str:
+    return ", ".join(filter(None, (units.get("cost"), units.get("prices"))))
+
+
+def _works(sizing: SizingResult, units: dict[str, str]) -> Iterator[Table]:
+    """The works come first. A twin that is not laid has no row."""
+
+    def product(pipe: PipeResult) -> str:
+        return pipe.size or f"{pipe.diameter:g} {units['diameter']}" * bool(pipe.diameter)
+
+    length, cost = (
+        Column("length", "Length", units["length"], 1, True),
+        Column("cost", "Cost", _cost_unit(units), 0, True),
+    )
+    diameter, work = Column("diameter", "Inner diameter", units["diameter"], 1), Column("action", "Action")
+    columns = [
+        Column("pipe", "Pipe"),
+        work,
+        Column("product", "Product"),
+        diameter,
+        diameter._replace(key="diameter_before", label="Before"),
+        Column("beside", "Beside"),
+        length,
+        cost,
+        Column("peak_velocity", "Peak velocity", units["velocity"], 2),
+    ]
+    rows, lots = [], defaultdict(list)
+    for pipe in (pipe for pipe in sizing.pipes if pipe.diameter or not pipe.beside):
+        before = pipe.diameter_before if pipe.diameter_before > _PLACEHOLDER else None
+        figures = pipe.diameter, before, pipe.beside, pipe.length, pipe.cost, pipe.peak_velocity
+        rows.append([pipe.pipe, action(pipe), product(pipe), *figures])
+        if pipe.diameter and pipe.action != "kept":
+            lots[pipe.diameter, product(pipe), action(pipe)].append(pipe)
+    rows.sort(key=lambda row: row[1] == "kept")
+    yield Table("schedule", "Pipe schedule", columns, rows, "link")
+
+    rows = []
+    for (size, name, done), pipes in sorted(lots.items()):
+        laid, spent = (sum(getattr(pipe, key) for pipe in pipes) for key in ("length", "cost"))
+        rows.append([name, done, size, len(pipes), laid, spent / laid, spent])
+    rate = Column("rate", f"Rate per {units['length']}", cost.unit, 2)
+    counted = Column("pipes", "Pipes", None, 0, True)
+    yield Table("bill", "Bill of quantities", [columns[2], work, diameter, counted, length, rate, cost], rows)
+
+
+def _sensor_tables(sensors: SensorResult, units: dict[str, str]) -> Iterator[Table]:
+    def share(key: str, label: str) -> Column:
+        return Column(key, label, None, 1, is_share=True)
+
+    def scores(lead: str = "") -> list[Column]:
+        return [
+            Column(name, (lead + words(name)).capitalize(), units.get(name), 1, is_share=name in SHARES)
+            for name in sensors.scores
+        ]
+
+    def layouts(name: str, title: str, points: list[Layout]) -> Table:
+        columns = [Column("point", "Point", None, 0), Column("count", "Count", None, 0), *scores()]
+        rows = [
             [number, point.count, *map(point.scores.get, sensors.scores), " ".join(point.nodes + point.links)]
             for number, point in enumerate(points, 1)
-        )
-        return to_csv(header, rows)
+        ]
+        return Table(name, title, [*columns, Column("sensors", "Sensors")], rows)
 
-    rows = ([sensor.id, sensor.share, len(sensor.sees), _cell(sensor.sees)] for sensor in sensors.sensors)
-    files = {
-        "sensors.csv": to_csv(["link" if sensors.links else "node", "share", "nodes_seen", "sees"], rows)
-    }
+    named = {"No sensors": sensors.without_sensors, "This layout": sensors.scores}
+    rows: list[list[Any]] = [
+        [name, *map(own.get, sensors.scores)] for name, own in (*named.items(), *sensors.compared.items())
+    ]
+    yield Table("layouts", "Scores", [Column("layout", "Layout"), *scores()], rows)
+
+    kind = "link" if sensors.links else "node"
+    columns = [Column(kind, kind.capitalize()), share("share", _WORK[sensors.model])]
+    columns += [Column("nodes_seen", "Nodes that it looks after", None, 0), *scores("it improves ")]
+    rows = [
+        [each.id, each.share, len(each.sees)]
+        + [_gain(each.scores_without.get(name), value, name) for name, value in sensors.scores.items()]
+        for each in sensors.sensors
+    ]
+    yield Table("sensors", "What each sensor adds", columns, rows, kind)
+
     if spots := sensors.blind_spots:
         kind = "node" if spots[0].node else "link" if spots[0].link else "event"
-        files["blind-spots.csv"] = to_csv(
-            [kind, "share", "missed"], ([getattr(spot, kind), spot.share, spot.missed] for spot in spots)
-        )
-    if sensors.front:
-        files["sensor-front.csv"] = layouts(sensors.front)
-    if sensors.curve:
-        files["sensor-curve.csv"] = layouts(sensors.curve)
-    return files
+        what = {"coverage": "demand", "leaks": "leaks"}.get(sensors.model, "events")
+        columns = [
+            Column(kind, kind.capitalize()),
+            share("share", f"Missed here, of all {what}")._replace(decimals=2, adds_up=True),
+            share("missed", f"Missed here, of its own {what}"),
+        ]
+        yield _records("blind-spots", "Blind spots", spots, columns, kind * (kind != "event"))
+    yield layouts("sensor-front", "Front of layouts", sensors.front)
+    yield layouts("sensor-curve", "Benefit curve", sensors.curve)
+
+
+def _gain(without: float | None, value: float | None, name: str) -> float | None:
+    if without is None or value is None:
+        return None
+    return value - without if name in ("likelihood", "coverage") else without - value

@@ -1,18 +1,17 @@
-"""Putting a run's files in place. They are made aside and then renamed, so none is ever half-written."""
+"""Where a run's files go, and putting them there. None is ever half-written."""
 
-import secrets
-import shutil
-import time
-from collections.abc import Callable, Mapping
+import os
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from epaopt.errors import OutputError
+from epaopt.errors import OutputError, some
+from epaopt.run.staging import Held, Staging, is_held
 
-_OUTDATED = "OUTDATED.txt"
-_STAGE = ".staging-"
-_ABANDONED_AFTER = 3600  # seconds
+UNSAVED = ".opt-unsaved"
+_OUTDATED, _INCOMPLETE = "OUTDATED.txt", "INCOMPLETE.txt"
+_RESULT = "result.json"
 
 
 @dataclass(frozen=True)
@@ -36,22 +35,25 @@ class Outputs:
 
     @property
     def result(self) -> Path:
-        return self.folder / "result.json"
+        return self.folder / _RESULT
 
     @property
     def error(self) -> Path:
         return self.parent / f"{self.stem}.error.txt"
 
+    @property
+    def is_whole(self) -> bool:
+        return self.network.is_file() and self.result.is_file() and not (self.folder / _INCOMPLETE).exists()
+
+    @property
+    def staging(self) -> Staging:
+        return Staging(self.parent, self.folder.name, self.folder / _INCOMPLETE)
+
     def note_failure(self, text: str) -> None:
         """For a run that nobody was there to see. Earlier results stay, with the same note among them."""
         for path in (self.error, *[self.folder / _OUTDATED] * self.folder.is_dir()):
             with suppress(OSError):  # it may be the very reason for the failure
-                stage = self._stage()
-                try:
-                    (stage / "note").write_text(text, encoding="utf-8", errors="replace")
-                    _rename(stage / "note", path)
-                finally:
-                    shutil.rmtree(stage)
+                self.staging.write(path, text.replace("\n", os.linesep).encode(errors="replace"))
 
     def clear_failure(self) -> None:
         for path in (self.error, self.folder / _OUTDATED):
@@ -59,104 +61,84 @@ class Outputs:
                 if path.is_file() and path.read_bytes().startswith(b"epaopt "):
                     path.unlink()
 
-    def check_writable(self) -> None:
-        """Find out before a long search, not after it."""
+    def prepare(self) -> list[str]:
+        """Find out before a long search, not after it. Returns what the user can put right meanwhile."""
         try:
-            self._stage().rmdir()
+            self.staging.mend()
+            with self.staging.folder():
+                files = [self.network, *(self.folder.iterdir() if self.folder.is_dir() else ())]
         except OSError as error:
             raise self._cannot_write(error) from None
         if self.folder.is_file() or self.network.is_dir():
             raise OutputError(
                 f"The results cannot be saved: {self.folder} must be a folder and {self.network} a file."
             )
+        held = [path for path in files if path.is_file() and is_held(path)]
+        return [f"{self._to_close(held)} Do so before the search ends, if it is one of the results."] * bool(
+            held
+        )
 
     def publish(self, network: bytes, files: Mapping[str, bytes], is_ours: Callable[[Path], bool]) -> None:
         """Replace the earlier results. Files in their folder that are not ours are kept."""
-        stage, whole = None, True
+        aside = Outputs(self.parent / f"{self.stem}{UNSAVED}", self.stem)
         try:
-            stage = self._stage()
-            (stage / "network").write_bytes(network)
-            if self.folder.is_dir():
-                ours = [path.name for path in self.folder.iterdir() if is_ours(path) or path.name in files]
-                shutil.copytree(
-                    self.folder, stage / "new", True, lambda at, _: ours if Path(at) == self.folder else []
-                )
-            (stage / "new").mkdir(exist_ok=True)
-            for name, content in files.items():
-                (stage / "new" / name).write_bytes(content)
-            whole = False
-            self._swap(stage)
-            whole = True
-            self.clear_failure()
+            self._replace(network, files, is_ours)
+        except Held as held:
+            try:
+                aside._replace(network, files, is_ours)
+                rescue = f"The search is not lost: its results are in {aside.parent}."
+            except OSError:
+                rescue = "Or choose another folder with --out."
+            raise OutputError(
+                f"The results cannot be saved in their usual place. {self._to_close(held.paths)} {rescue} "
+                "Earlier results are unchanged."
+            ) from None
         except OSError as error:
             raise self._cannot_write(error) from None
-        finally:
-            if stage and (whole or not (stage / "old").exists()):  # never remove the only copy
-                shutil.rmtree(stage, ignore_errors=True)
+        self.clear_failure()
+        aside._remove(files, is_ours)
 
     def save_check(self, files: Mapping[str, bytes]) -> Path:
         """In a folder of their own, so that they are not taken for those of a design."""
-        folder, stage = self.parent / f"{self.stem}.check", None
+        folder = self.parent / f"{self.stem}.check"
         try:
-            stage = self._stage()
-            folder.mkdir(exist_ok=True)
+            folder.mkdir(parents=True, exist_ok=True)
             for name, content in files.items():
-                (stage / name).write_bytes(content)
-                _rename(stage / name, folder / name)
+                self.staging.write(folder / name, content)
+        except Held as held:
+            raise OutputError(f"The tables cannot be saved. {self._to_close(held.paths)}") from None
         except OSError as error:
             raise self._cannot_write(error) from None
-        finally:
-            if stage:
-                shutil.rmtree(stage, ignore_errors=True)
         return folder
 
-    def _swap(self, stage: Path) -> None:
-        moves = [(self.folder, stage / "old")] if self.folder.exists() else []
-        # result.json comes last, so that it never stands beside the network of another run.
-        moves += [(stage / "network", self.network), (stage / "new", self.folder)]
-        if had_network := self.network.is_file():
-            shutil.copy2(self.network, stage / "old network")
-        done: list[tuple[Path, Path]] = []
-        try:
-            for source, target in moves:
-                _rename(source, target)
-                done.append((source, target))
-        except BaseException:
-            for source, target in reversed(done):
-                if target == self.network and had_network:
-                    _rename(stage / "old network", target)
-                else:
-                    _rename(target, source)
-            raise
+    def _replace(self, network: bytes, files: Mapping[str, bytes], is_ours: Callable[[Path], bool]) -> None:
+        self.staging.mend()
+        there = self.folder.iterdir() if self.folder.is_dir() else ()
+        changes: dict[Path, bytes | None] = {path: None for path in there if is_ours(path)}
+        changes |= {self.folder / name: content for name, content in files.items() if name != _RESULT}
+        # result.json comes last, so that it never stands beside the files of another run.
+        self.staging.replace(changes | {self.network: network, self.result: files[_RESULT]})
 
-    def _stage(self) -> Path:
-        self.parent.mkdir(parents=True, exist_ok=True)
-        prefix = f".{self.stem}.opt{_STAGE}"
-        for path in self.parent.iterdir():  # left by a run that was killed
-            with suppress(OSError):
-                if path.name.startswith(prefix):
-                    if (path / "old").is_dir() and not self.folder.exists():
-                        if (path / "old network").is_file():
-                            (path / "old network").replace(self.network)
-                        (path / "old").rename(self.folder)
-                    if time.time() - path.stat().st_mtime > _ABANDONED_AFTER:
-                        shutil.rmtree(path)
-        stage = self.parent / f"{prefix}{secrets.token_hex(4)}"
-        stage.mkdir()  # not mkdtemp: on Windows its private permissions would pass to the results
-        return stage
+    def _remove(self, names: Iterable[str], is_ours: Callable[[Path], bool]) -> None:
+        """Results that were set aside, once there are later ones."""
+        with suppress(OSError):
+            for path in (
+                *(each for each in self.folder.iterdir() if each.name in names or is_ours(each)),
+                self.network,
+            ):
+                path.unlink(missing_ok=True)
+            self.folder.rmdir()
+            self.parent.rmdir()
+
+    def _to_close(self, paths: Iterable[Path]) -> str:
+        names = some(str(path.relative_to(self.parent)) for path in paths)
+        return (
+            f"{names} is open in another program, such as Excel, or is read-only. "
+            "Close it there, or clear Read-only under its Properties."
+        )
 
     def _cannot_write(self, error: OSError) -> OutputError:
         return OutputError(
             f"The results cannot be saved in {self.parent} ({error.strerror or error}). "
-            "Close any of them that is open in another program, free some space, "
-            "or choose another folder with --out. Earlier results are unchanged."
+            "Free some space, or choose another folder with --out. Earlier results are unchanged."
         )
-
-
-def _rename(source: Path, target: Path) -> None:
-    for pause in (0.05, 0.2, 0.5):  # on Windows, a virus scanner holds a new file for a moment
-        with suppress(PermissionError):
-            source.replace(target)
-            return
-        time.sleep(pause)
-    source.replace(target)

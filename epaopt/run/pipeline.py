@@ -17,13 +17,13 @@ from epaopt.network import live_model
 from epaopt.network.doubts import reading_warnings
 from epaopt.network.files import fingerprint, on_read, read_bytes
 from epaopt.network.library import version
-from epaopt.network.loading import checked_network
+from epaopt.network.loading import network_in
 from epaopt.network.model import Network
-from epaopt.network.text import InpText
 from epaopt.network.units import Quantity
 from epaopt.report.contents import check_contents, contents, is_optional
 from epaopt.results import Inputs, Result, SensorResult, SizingResult
 from epaopt.run import first_sidecar
+from epaopt.run.basis import design_basis
 from epaopt.run.request import Request
 from epaopt.search.registry import registered_methods
 from epaopt.sensors.task import check_settings, place_sensors, score_marked
@@ -31,8 +31,6 @@ from epaopt.sidecar.loading import Sidecar, load_sidecar, sensors_reread, stated
 from epaopt.sizing.task import check_pipes, size_pipes
 from epaopt.task.job import Job
 from epaopt.task.progress import Progress
-
-_COMPILING = "Compiling the solvers for this computer. This takes up to a minute, and only the first time."
 
 
 class Pipeline:
@@ -46,7 +44,8 @@ class Pipeline:
         self._sidecar_path = request.sidecar
         self._methods = cache(lambda: registered_methods(job.warnings.append))
         code_page = stated_code_page(self._sidecar_path or request.config)
-        self.network = checked_network(InpText(content, request.network, code_page))
+        self.network = network_in(content, request.network, code_page)
+        self._fingerprint = fingerprint(content)
         self.sidecar = self._read_sidecar()
         job.warnings.extend(reading_warnings(self.network, bool(code_page)) + self.sidecar.warnings)
         job.assumptions.extend(self.sidecar.assumptions)
@@ -70,7 +69,8 @@ class Pipeline:
 
     def solve(self) -> tuple[Result, Network]:
         """The result, and the network with its pipes sized."""
-        self.request.outputs.check_writable()
+        for note in self.request.outputs.prepare():
+            self.job.progress.say(note)
         network, sidecar, job = self.network, self.sidecar, self.job
         sizing = sensors = None
         if sidecar.sensors:  # their mistakes should not wait until the pipes are sized
@@ -99,7 +99,7 @@ class Pipeline:
         folder = self.network.path.parent
         inputs = Inputs(
             network=self.network.path.name,
-            network_sha256=fingerprint(self.network.text.data),
+            network_sha256=self._fingerprint,
             sidecar=_relative(self._sidecar_path, folder) if self._sidecar_path else None,
             seed=self.job.seed,
             time_limit=self.job.time_limit,
@@ -111,12 +111,14 @@ class Pipeline:
             epaopt=__version__,
             epanet=version(),
             inputs=inputs,
-            units=_units(self.network, self.sidecar.sizing.currency if self.sidecar.sizing else ""),
+            units=_units(self.network, self.sidecar),
             warnings=list(dict.fromkeys(self.job.warnings)),
             assumptions=list(dict.fromkeys(self.job.assumptions)),
             interrupted=self.job.interrupt.is_set(),
             sizing=sizing,
             sensors=sensors,
+            basis=design_basis(self.network, self.sidecar),
+            crs=self.sidecar.crs,
         )
 
     def publish(self, result: Result, sized: Network) -> None:
@@ -147,7 +149,7 @@ def opened(
             files[path] = digest
 
     pool = Cluster(request.scheduler, request.workers) if request.scheduler else Workers(request.workers)
-    with pool as workers, on_compile(lambda: progress.say(_COMPILING)), on_read(note):
+    with pool as workers, on_compile(progress.compiling), on_read(note):
         job = Job(workers, request.seed, request.time_limit, progress, interrupt or threading.Event())
         yield Pipeline(request, job, files)
 
@@ -185,7 +187,7 @@ def _relative(path: Path, folder: Path) -> str:
         return str(path.resolve())
 
 
-def _units(network: Network, currency: str) -> dict[str, str]:
+def _units(network: Network, sidecar: Sidecar) -> dict[str, str]:
     kinds = (
         Quantity.LENGTH,
         Quantity.DIAMETER,
@@ -196,8 +198,10 @@ def _units(network: Network, currency: str) -> dict[str, str]:
     )
     units = {str(kind): network.units.name(kind) for kind in kinds}
     length = units["length"]
-    if currency:
+    if currency := sidecar.sizing.currency if sidecar.sizing else "":
         units |= {"cost": currency, "whole_life_cost": currency}
+    if currency := currency or sidecar.currency:
+        units["currency"] = currency
     return units | {
         "headloss": network.units.name(Quantity.HEADLOSS), "time": "min", "min_surplus": length,
         "detection_time": "min", "population": "people", "mass": "mg", "extent": length,

@@ -10,8 +10,8 @@ from epaopt.errors import InputError, at, some
 from epaopt.limits import LIMITS
 from epaopt.network.files import fingerprint, read_bytes
 from epaopt.network.model import Network
+from epaopt.report.figures import figure, shown_units
 from epaopt.report.result_json import read_result
-from epaopt.report.summary import figure
 from epaopt.results import Effort, Layout, Result, SensorResult, SizingResult
 from epaopt.run.pipeline import Pipeline, opened
 from epaopt.run.request import Request
@@ -28,6 +28,7 @@ Point = Mapping[str, float | None]
 
 
 def saved_result(request: Request) -> Result:
+    request.outputs.staging.mend()
     path = request.outputs.result
     if not path.is_file():
         raise InputError(
@@ -44,7 +45,7 @@ def listing(saved: Result, task: str | None) -> str:
     task, effort, points = _front(saved, task)
     rows = [["", "point", *effort.objectives]]
     for number, point in enumerate(points, 1):
-        figures = [figure(name, point[name], saved.units) for name in effort.objectives]
+        figures = [figure(name, point[name], shown_units(saved)) for name in effort.objectives]
         rows.append(["*" * (number == effort.picked), str(number), *figures])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]

@@ -13,6 +13,7 @@ from epaopt.sensors.placement.scorer import Scorer
 from epaopt.sensors.study import Study
 
 _NEGLIGIBLE = 1e-9
+_MOST_EXPLAINED = 300  # sensors; each takes a score of all the others
 
 
 def scored(study: Study, scorer: Scorer, layout: Ints) -> Layout:
@@ -38,7 +39,14 @@ def described(study: Study, scorer: Scorer, layout: Ints) -> SensorResult:
         model=settings.model,
         objectives=settings.objectives,
         sensors=[
-            Sensor(id=study.site_ids[site], share=share, sees=[node_ids[node] for node in nodes])
+            Sensor(
+                id=study.site_ids[site],
+                share=share,
+                sees=[node_ids[node] for node in nodes],
+                scores_without=scored(study, scorer, layout[layout != site]).scores
+                if len(layout) <= _MOST_EXPLAINED
+                else {},
+            )
             for site, (share, nodes) in zip(layout, scorer.describe(layout), strict=True)
         ],
         compared={

@@ -1,12 +1,13 @@
 """Finding a network's sidecar and checking it, with all of its mistakes reported at once."""
 
+import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, ValidationError, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, ValidationError, ValidationInfo
 
 from epaopt.errors import InputError, at
 from epaopt.network.code_pages import known_code_page
@@ -29,11 +30,19 @@ def _code_page(name: str, info: ValidationInfo) -> str:
     return code_page
 
 
+def _crs(name: object) -> str:
+    if not (match := re.fullmatch(r"(?:([A-Za-z]+)\s*:+\s*)?(\d{3,6})", str(name).strip())):
+        raise ValueError("give the code of the coordinates' system, such as EPSG:27700")
+    return f"{(match[1] or 'EPSG').upper()}:{match[2]}"
+
+
 class Tasks(Section):
     """The settings of an epaopt run."""
 
     encoding: Annotated[str, AfterValidator(_code_page)] | None = None
     """The code page of the network and its tables, such as cp1251, if they are not Unicode."""
+    crs: Annotated[str, BeforeValidator(_crs, json_schema_input_type=str | int)] | None = None
+    """The system of the model's coordinates, such as EPSG:27700, for network.geojson."""
     sizing: Sizing | None = None
     """Choose pipe diameters."""
     sensors: Sensors | None = None
@@ -48,6 +57,8 @@ class Sidecar:
     warnings: list[str]
     assumptions: list[str]
     document: object
+    crs: str | None
+    currency: str  # that the prices name, if they do
     is_the_users: bool = True  # and not the one that stands in when there is none
 
     def mistake(self, cause: str, *keys: str | int) -> InputError:
@@ -105,7 +116,7 @@ def load_sidecar(
     if content is None:
         content = read_text(path, MAX_SIDECAR_BYTES, network.text.code_page)
     document = parse(content, path, context.mistakes) if isinstance(content, str) else dict(content)
-    if not isinstance(document, dict) or not document.keys() - {"encoding"}:
+    if not isinstance(document, dict) or not document.keys() - {"encoding", "crs"}:
         raise InputError(
             at(path, None, "a sidecar needs a `sizing:` or a `sensors:` section; try epaopt init")
         )
@@ -130,5 +141,12 @@ def load_sidecar(
     )
     blanks = [at(path.name, line, f"{key} {cause}") for line, key in blank_keys(document)]
     return Sidecar(
-        path, tasks.sizing, tasks.sensors, blanks + context.warnings, context.assumptions, document
+        path,
+        tasks.sizing,
+        tasks.sensors,
+        blanks + context.warnings,
+        context.assumptions,
+        document,
+        tasks.crs,
+        next(iter(context.currencies), ""),
     )

@@ -61,9 +61,12 @@ class Study:
 
     def narrowed_to(self, runs: Ints) -> "Study":
         """The study with only these of its runs."""
-        narrowed = copy(self)
-        narrowed._search_on([self.runs[index] for index in runs.tolist()])
-        return narrowed
+        return self.with_cases([self.runs[index] for index in runs.tolist()])
+
+    def with_cases(self, cases: list[Case]) -> "Study":
+        other = copy(self)
+        other._search_on(cases)
+        return other
 
     def _search_all(self, load_cases: list[Case]) -> None:
         """The run with every tap shut is left to the confirmation if no product on offer can fail it."""

@@ -17,8 +17,12 @@ from epaopt.sizing.cases.stated import loosened_exceptions
 from epaopt.sizing.methods import Found, search
 from epaopt.sizing.study import Study
 from epaopt.sizing.verdict import file_design, notes
-from epaopt.sizing.verdict.confirmation import Scored, cost_of, front_point, money
+from epaopt.sizing.verdict.basis import price_list
+from epaopt.sizing.verdict.confirmation import Scored, cost_of, design_of, front_point, money
 from epaopt.sizing.verdict.diagnosis import nothing_found, refuse_if_impossible, too_dear
+from epaopt.sizing.verdict.graphs import over_time
+from epaopt.sizing.verdict.limit_costs import limit_costs
+from epaopt.sizing.verdict.long_sections import long_sections
 from epaopt.sizing.verdict.pumping import about_pumping, with_pumping
 from epaopt.sizing.verdict.side_effects import side_effects
 from epaopt.sizing.works.choices import Works
@@ -107,15 +111,26 @@ def check_pipes(network: Network, sidecar: Sidecar, settings: Sizing, job: Job) 
 
 
 def explained(design: Scored, settings: Sizing, job: Job) -> SizingResult:
-    """A confirmed design's figures, set beside those of the file's design."""
-    study, result = design.study, design.result()
+    """A confirmed design's figures and graphs, set beside those of the file's design."""
+    study, result, designs = design.study, design.result(), {"after": design}
     works = as_it_stands(study.choices, settings)
     if works is not None and study.has_file:
         original = study.choices.original
         file = design if design.network.text.data == original.text.data else Scored(study, original, works)
         if all(survey.margins[-1] >= 0 for survey in file.surveys):
-            result = replace(result, changes=side_effects(file, design))
-    return _with_notes(design, result, works, settings, job)
+            designs["before"] = file
+            pressures = design.pressures(beside=file)
+            result = replace(result, changes=side_effects(file, design), pressures=pressures)
+    left_out: list[str] = []
+    if job.interrupt.is_set():
+        left_out.append("There are no graphs or costs of limits, since the run was interrupted.")
+    else:
+        job.progress.phase("Drawing the graphs")
+        graphs = [*over_time(designs, result.pressures, left_out), *long_sections(designs)]
+        chosen = design_of(study.choices, result) if len(study.objectives) == 1 else None
+        costs = [] if chosen is None else limit_costs(study, chosen, left_out)
+        result = replace(result, graphs=graphs, limit_costs=costs)
+    return _with_notes(design, replace(result, left_out=left_out), works, settings, job)
 
 
 def _with_notes(
@@ -127,6 +142,7 @@ def _with_notes(
     result = with_pumping(result, study, design.network, file)
     job.warnings.extend(about_pumping(study, settings))
     result = replace(result, placeholder_prices=are_placeholders(settings.catalog, study.network.units))
+    result = replace(result, prices=price_list(study.choices.original, settings))
     if works is not None:
         saving = None if result.placeholder_prices else money(cost_of(works) - cost_of(design.works))
         result = replace(result, file_cost=cost_of(works), saving=saving)

@@ -3,6 +3,7 @@
 import os
 import re
 import time
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,24 +11,34 @@ from pathlib import Path
 
 from epaopt.errors import InputError
 from epaopt.network.files import decode, fingerprint, read_bytes
+from epaopt.network.project_file import CutOff, is_project, read_project
+from epaopt.run.outputs import UNSAVED
 
 # Seconds for which a file must be unchanged. EPANET ends every file with [END], but other programs need not.
 QUIET, QUIET_WITHOUT_END, QUIET_IF_CUT_OFF = 0.5, 5.0, 15.0
-_NOT_NETWORKS = (".opt.inp", "_temp.inp")  # ours, and EPyT's
+_NOT_NETWORKS = (".opt.inp", ".opt.net", "_temp.inp")  # ours, ours saved by EPANET, and EPyT's
 _TEMPORARY = (".", "~", "#")
 
 
 def is_ignored(name: str) -> bool:
-    return name.startswith(_TEMPORARY) or name.lower().endswith((".opt", *_NOT_NETWORKS))
+    return name.startswith(_TEMPORARY) or name.lower().endswith((".opt", UNSAVED, *_NOT_NETWORKS))
 
 
 def networks_in(folder: Path, recursive: bool) -> Iterator[Path]:
-    """With EPANET's project files, whose owners need to be told how to export."""
     for parent, folders, names in os.walk(folder):
         folders[:] = sorted(name for name in folders if recursive and not is_ignored(name))
         for name in sorted(names):
             if name.lower().endswith((".inp", ".net")) and not is_ignored(name):
                 yield Path(parent, name)
+
+
+def newest_of_each(paths: Iterable[Path]) -> dict[Path, list[Path]]:
+    """NET.net and NET.inp would share their results. Gives the newer of such files, with the others."""
+    namesakes: dict[Path, list[Path]] = defaultdict(list)
+    for path in paths:
+        namesakes[path.with_suffix("")].append(path)
+    ranked = (sorted(each, key=lambda path: (_status(path) or (0, 0))[1]) for each in namesakes.values())
+    return {newest: others for *others, newest in ranked}
 
 
 @dataclass
@@ -80,10 +91,16 @@ def _status(path: Path) -> tuple[int, ...] | None:
 
 
 def _quiet_needed(path: Path, data: bytes | None) -> float:
-    if path.suffix.lower() != ".inp":
+    if path.suffix.lower() not in (".inp", ".net"):
         return QUIET
     if data is None:  # on Windows, whoever is writing it may have locked it
         return QUIET_IF_CUT_OFF
+    if is_project(data, path):
+        try:
+            read_project(data, path)
+        except InputError as error:
+            return QUIET_IF_CUT_OFF if isinstance(error, CutOff) else QUIET_WITHOUT_END
+        return QUIET
     try:
         text = decode(data, path)[0].upper()
     except InputError:

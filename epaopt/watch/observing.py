@@ -35,7 +35,7 @@ def watch(request: Request, board: Board, *, poll: bool, recursive: bool) -> Non
                 break
             except OSError as error:
                 board.say(f"The system cannot report changes in this folder ({error}), so it will be polled.")
-        board.say(f"Watching {folder}. Export a network into it from EPANET. Ctrl-C stops.")
+        board.say(f"Watching {folder}. Save a network into it from EPANET. Ctrl-C stops.")
         try:
             watcher.run()
         finally:

@@ -9,6 +9,7 @@ from epaopt.errors import InputError
 from epaopt.network.files import read_text
 from epaopt.run.request import Request
 
+_ADVICE = "Put this right and save the file again. This note goes when a run succeeds."
 _STAMP = "Tried with: "
 
 
@@ -27,7 +28,7 @@ def last_success(request: Request) -> Record | None:
         result = json.loads(read_text(outputs.result))
         inputs = result["inputs"]
         same_flags = (inputs["seed"], inputs["time_limit"]) == (request.seed, request.time_limit)
-        if same_flags and not result["interrupted"] and inputs["files"] and outputs.network.is_file():
+        if same_flags and not result["interrupted"] and inputs["files"] and outputs.is_whole:
             files = {(folder / name).resolve(): digest for name, digest in inputs["files"].items()}
             return Record(inputs["sidecar"] and (folder / inputs["sidecar"]).resolve(), files)
     return None
@@ -35,24 +36,25 @@ def last_success(request: Request) -> Record | None:
 
 def last_failure(request: Request) -> Record | None:
     with suppress(InputError, ValueError, TypeError, AttributeError, IndexError):
-        message, _, stamp = read_text(request.outputs.error).rpartition(_STAMP)
+        message, _, stamp = read_text(request.outputs.error).replace("\r\n", "\n").rpartition(_STAMP)
         seed, time_limit, sidecar, files = json.loads(stamp)
         if (seed, time_limit) == (request.seed, request.time_limit):
             digests = {Path(name): digest for name, digest in files.items()}
-            return Record(sidecar and Path(sidecar), digests, message.split("\n\n")[1])
+            return Record(
+                sidecar and Path(sidecar), digests, message.split("\n\n", 1)[1].partition(f"\n\n{_ADVICE}")[0]
+            )
     return None
 
 
 def save_failure(request: Request, record: Record, *, final: bool) -> None:
     """A failure that is not `final` is tried again after a restart."""
     outputs = request.outputs
-    paragraphs = [f"epaopt could not optimise {request.network.name}.", str(record.error).strip()]
+    paragraphs = [f"epaopt could not optimise {request.network.name}.", str(record.error).strip(), _ADVICE]
     if outputs.folder.is_dir():
         paragraphs.append(
             f"{outputs.network.name} and the folder {outputs.folder.name} are OUTDATED: "
             "they are from earlier files."
         )
-    paragraphs.append("Put this right and save the file again. This note goes when a run succeeds.")
     if final:
         files = {str(path): digest for path, digest in record.files.items()}
         stamp = [request.seed, request.time_limit, record.sidecar and str(record.sidecar), files]

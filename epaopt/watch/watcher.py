@@ -7,9 +7,8 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
-from epaopt.network.text import EXPORT_ADVICE
 from epaopt.run.request import Request
-from epaopt.watch.folder import Contents, networks_in
+from epaopt.watch.folder import Contents, networks_in, newest_of_each
 from epaopt.watch.records import Record, last_failure, last_success, save_failure
 from epaopt.watch.runner import Runner
 
@@ -66,7 +65,7 @@ class Watcher:
         self._contents, self._wake = Contents(), threading.Event()
         self._touched: list[Path] = [request.network]
         self._entries: dict[Path, Entry] = {}
-        self._projects: dict[Path, str | None] = {}
+        self._passed_over: dict[Path, list[Path]] = {}
         self._running: _Running | None = None
         self._runner = Runner(self._wake.set)
 
@@ -110,27 +109,20 @@ class Watcher:
 
     def _list(self) -> None:
         folder, out = self._request.network, self._request.out
-        paths = list(networks_in(folder, self._recursive))
-        exported = {path.with_suffix("") for path in paths if path.suffix.lower() == ".inp"}
-        projects = [
-            path for path in paths if path.suffix.lower() == ".net" and path.with_suffix("") in exported
-        ]
-        for path in projects:
-            if self._projects.get(path, digest := self._contents.digest(path)) != digest:
-                self._board.say(f"{path.name} was saved, but {EXPORT_ADVICE}.")
-        self._projects = {path: self._contents.digest(path) for path in projects}
-        known, self._entries = self._entries, {}
-        for path in paths:
-            if path not in self._projects:
-                request = replace(
-                    self._request, network=path, out=out and out / path.parent.relative_to(folder)
-                )
-                self._entries[path] = known.get(path) or Entry(
-                    request, last_success(request), last_failure(request)
-                )
-        self._contents.keep_only(
-            [*projects, *(path for entry in self._entries.values() for path in self._files(entry))]
+        networks, known, self._entries = (
+            newest_of_each(networks_in(folder, self._recursive)),
+            self._entries,
+            {},
         )
+        for path, older in networks.items():
+            if older and older != self._passed_over.get(path):
+                self._board.say(f"{path.name} is newer than {older[-1].name}, so it is the one that is used.")
+            request = replace(self._request, network=path, out=out and out / path.parent.relative_to(folder))
+            self._entries[path] = known.get(path) or Entry(
+                request, last_success(request), last_failure(request)
+            )
+        self._passed_over = networks
+        self._contents.keep_only([path for entry in self._entries.values() for path in self._files(entry)])
 
     def _files(self, entry: Entry) -> set[Path]:
         records = (
@@ -145,6 +137,7 @@ class Watcher:
         sidecar = entry.request.sidecar
         return (
             record is not None
+            and entry.request.network.resolve() in record.files
             and record.sidecar == (sidecar and sidecar.resolve())
             and all(self._contents.digest(path) == digest for path, digest in record.files.items())
         )
@@ -171,7 +164,8 @@ class Watcher:
 
     def _cancel_if_outdated(self, running: _Running) -> None:
         if running.cancelled_at is None:
-            if not self._holds(running.entry, running.record):
+            is_listed = running.entry.request.network in self._entries
+            if not (is_listed and self._holds(running.entry, running.record)):
                 self._cancel(running)
         elif time.monotonic() - running.cancelled_at > _CANCEL_WITHIN:
             self._replace_runner()

@@ -1,4 +1,4 @@
-"""Adds "Optimise with epaopt" to .inp files: under Send To on Windows, and under Open With on Linux."""
+"""Adds "Optimise with epaopt" to networks: under Send To on Windows, and under Open With on Linux."""
 
 import os
 import shutil
@@ -6,6 +6,7 @@ import subprocess
 import sys
 import webbrowser
 from argparse import ArgumentParser
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -17,6 +18,8 @@ MIME_INFO = f"""<?xml version="1.0" encoding="UTF-8"?>
     <comment>EPANET network</comment>
     <sub-class-of type="text/plain"/>
     <glob pattern="*.inp"/>
+    <glob pattern="*.net" weight="10"/>
+    <magic><match type="string" offset="2" value="&lt;EPANET2&gt;"/></magic>
   </mime-type>
 </mime-info>
 """
@@ -68,7 +71,7 @@ def install() -> None:
         paths["mime"].write_text(MIME_INFO, encoding="utf-8")
         refresh(paths)
     menu = "Send To" if "shortcut" in paths else "Open With"
-    print(f'Right-click an .inp file and choose "{NAME}" under {menu}.')
+    print(f'Right-click an .inp or .net file and choose "{NAME}" under {menu}.')
 
 
 def remove() -> None:
@@ -90,7 +93,8 @@ def run(networks: list[Path]) -> int:
             webbrowser.open((network.with_name(f"{network.stem}.opt") / "report.html").as_uri())
         status = status or outcome
     if sys.stdin and sys.stdin.isatty():  # or the window would close before anyone could read it
-        input("Press Enter to close.")
+        with suppress(EOFError):  # Windows takes NUL for a console
+            input("Press Enter to close.")
     return status
 
 

@@ -1,21 +1,29 @@
-// The fronts, the benefit curve and the convergence. A click on a point shows it on the map.
+// The graphs, the fronts and the benefit curve. A click on a point of the last two shows it on the map.
 "use strict";
 
 const SHARES = ["likelihood", "coverage", "exposure"];
 const BLUE = "#0b5c8a";
 const words = (name) => name.replaceAll("_", " ");
+const unitOf = (name) => [units[name], name.endsWith("cost") && units.prices].filter(Boolean).join(", ");
+const STYLES = {
+  after: { color: BLUE, width: 2.5 },
+  before: { color: "#6b7782", width: 1.8, dash: "dash" },
+  limit: { color: RED, width: 1.5, dash: "dot" },
+  ground: { color: "#7a5c33", width: 1.5 },
+};
+const PRINTED_WIDTH = 670; // pixels; it fits both A4 and Letter
 const figure = (name, value) =>
-  value == null ? "none" : SHARES.includes(name) ? `${number(100 * value)}%` : `${number(value)} ${units[name] ?? ""}`.trim();
-const described = (names, scores, between) => names.map((name) => `${words(name)} ${figure(name, scores[name])}`).join(between);
+  value == null ? "none" : SHARES.includes(name) ? `${number(100 * value)}%` : `${number(value)} ${unitOf(name)}`.trim();
+const described = (names, scores, between, safe = String) => names.map((name) => safe(`${words(name)} ${figure(name, scores[name])}`)).join(between);
 const axis = (name) => ({
-  title: { text: words(name) + (units[name] ? ` (${units[name]})` : "") },
+  title: { text: words(name) + (unitOf(name) ? ` (${escaped(unitOf(name))})` : "") },
   tickformat: SHARES.includes(name) ? ".1~%" : "",
   automargin: true,
 });
 
-function chart(id, traces, xaxis, yaxis) {
-  const layout = { xaxis, yaxis, margin: { l: 60, r: 16, t: 24, b: 44 }, hovermode: "closest", showlegend: false };
-  Plotly.react(id, traces, layout, CONFIG);
+function chart(id, traces, xaxis, yaxis, more = {}) {
+  const layout = { xaxis, yaxis, margin: { l: 60, r: 16, t: 24, b: 44 }, hovermode: "closest", showlegend: false, ...more };
+  Plotly.react(id, traces, layout, { ...CONFIG, displayModeBar: "hover" });
   return document.getElementById(id);
 }
 
@@ -24,7 +32,7 @@ function drawFront(name, task, viewOf) {
   const trace = (points, marker, label) => ({
     x: points.map((point) => point.scores[shown[0]]),
     y: points.map((point) => point.scores[shown[1]]),
-    text: points.map((point) => `<b>${label(point)}</b><br>${described(task.objectives, point.scores, "<br>")}`),
+    text: points.map((point) => `<b>${label(point)}</b><br>${described(task.objectives, point.scores, "<br>", escaped)}`),
     customdata: points.map((point) => point.number ?? 0),
     mode: "markers", marker, hoverinfo: "text",
   });
@@ -52,7 +60,24 @@ function drawFront(name, task, viewOf) {
   }
 }
 
-function drawCurve({ curve, objectives: [name] }) {
+function drawGraph({ lines, x_label, y_label, nodes: names }, place) {
+  const isBars = typeof lines[0].x[0] === "string";
+  const traces = lines.map(({ name, role, x, y }) => {
+    const [own, line] = [{ name, x: isBars ? x.map(escaped) : x, y, text: names.map(escaped) }, STYLES[role]];
+    if (isBars && role === "limit") return { ...own, mode: "markers", marker: { symbol: "line-ew", size: 30, line: { color: RED, width: 2.5 } } };
+    if (isBars) return { ...own, type: "bar", marker: { color: line.color, pattern: { shape: role === "before" ? "/" : "" } } };
+    if (role !== "ground") return { ...own, line, mode: names.length && (role === "limit" || names.length < 30) ? "lines+markers" : "lines", marker: { size: 4 } };
+    const every = Math.ceil(names.length / 12); // or the names would run together
+    const text = own.text.map((each, k) => ((names.length - 1 - k) % every ? "" : each));
+    return { ...own, line, text, mode: "lines+markers+text", marker: { size: 9, opacity: 0 }, textposition: "bottom center", textfont: { size: 10 }, cliponaxis: false };
+  });
+  const titled = (text) => ({ title: { text }, automargin: true, zeroline: false });
+  const legend = { orientation: "h", y: 1, yanchor: "bottom" };
+  chart(`graph-${place}`, traces, { ...titled(x_label), type: isBars ? "category" : "linear" }, titled(y_label), { showlegend: true, legend });
+}
+
+function drawCurve({ curve: placed, none, objectives: [name] }) {
+  const curve = [...(none[name] == null ? [] : [{ count: 0, scores: none, sites: [] }]), ...placed];
   const trace = {
     x: curve.map((point) => point.count), y: curve.map((point) => point.scores[name]),
     text: curve.map((point) => `<b>${point.count} sensors</b><br>${described(Object.keys(point.scores), point.scores, "<br>")}`),
@@ -68,12 +93,13 @@ function drawCurve({ curve, objectives: [name] }) {
 function drawHistory(name, { history, objectives }) {
   const trace = {
     x: history.map((step) => step.seconds), y: history.map((step) => step.value),
-    text: history.map((step) => `${figure(objectives[0], step.value)} after ${number(step.evaluations)} tries`),
+    text: history.map((step) => `${escaped(figure(objectives[0], step.value))} after ${number(step.evaluations)} tries`),
     mode: "lines+markers", line: { color: BLUE, shape: "hv" }, hoverinfo: "text",
   };
   chart(`${name}-history`, [trace], { title: { text: "seconds" }, rangemode: "tozero" }, axis(objectives[0]));
 }
 
+sizing?.graphs.forEach(drawGraph);
 if (sizing?.front.length) {
   drawFront("sizing", sizing, (point) => ({
     diameters: new Map(sizing.decided.map((id, place) => [id, sizing.sizes[point.sizes[place]]])),
@@ -83,3 +109,13 @@ if (sensors?.front.length) drawFront("sensors", sensors, (point) => ({ sites: po
 if (sensors?.curve.length) drawCurve(sensors);
 if (sizing?.history.length > 1) drawHistory("sizing", sizing);
 if (sensors?.history.length > 1) drawHistory("sensors", sensors);
+
+// A plot keeps its size in pixels, so it is given that of the paper.
+const plots = () => [...document.querySelectorAll(".js-plotly-plot")].filter((plot) => !plot.hidden);
+addEventListener("beforeprint", () => {
+  for (const plot of plots()) {
+    const height = plot.classList.contains("chart") ? 225 : beside.checked ? 420 : 600;
+    Plotly.relayout(plot, { width: PRINTED_WIDTH, height });
+  }
+});
+addEventListener("afterprint", () => plots().forEach((plot) => Plotly.relayout(plot, { width: null, height: null, autosize: true })));

@@ -3,18 +3,16 @@
 The mathematics is in docs/models.md, under Contamination.
 """
 
-from ctypes import c_long
 from typing import Self
 
 import numpy as np
 
 from epaopt.compute.arrays import Floats, Ints
 from epaopt.compute.compiling import kernel
+from epaopt.network import quality
 from epaopt.network.calls import Calls, call, calls
 from epaopt.network.codes import Link, Mixing, Node, Option, Time
-from epaopt.network.hydraulics import FRESH_FLOWS, record
 from epaopt.network.model import Network
-from epaopt.network.outages import outages_as_built
 from epaopt.network.patterns import DAY
 from epaopt.results import Agreement
 from epaopt.sensors.agreement import agreement_of
@@ -48,12 +46,8 @@ class QualitySolver:
                 project.set_value(Link.BULK_DECAY, pipe, rate)
             for tank in network.tanks:
                 project.set_value(Node.TANK_DECAY, tank, rate)
-        project.set_time(Time.DURATION, horizon.end if network.duration else 0)
-        # A steady state is solved again for each event, and this leaves its cut-off junctions turned down.
-        record(project, [(Link.FLOW, np.arange(1))], outages_as_built(network, project))
-        project.set_time(Time.DURATION, horizon.end)
+        quality.solve_hydraulics(network, project, horizon.end)
         if network.duration:
-            project.call("EN_closeH")
             # EPANET 2.3 lets a plug-flow tank overflow all through a run if it is full at the end of it.
             plug_flow = network.mixing >= Mixing.FIRST_IN_FIRST_OUT
             not_full = network.max_level - 1e-9 * (network.max_level - network.min_level)
@@ -77,13 +71,7 @@ class QualitySolver:
         for node in nodes:
             project.set_value(Node.SOURCE_TYPE, node, events.kind[event])
             project.set_value(Node.SOURCE_STRENGTH, node, _OFF)
-        if not self._network.duration:
-            project.call("EN_initH", FRESH_FLOWS)
-            project.get("EN_runH", returns=[c_long])
-        project.call("EN_initQ", 0)
-        if not self._network.duration:  # put the next change of flows beyond the horizon
-            project.get("EN_runQ", returns=[c_long])
-            project.set_time(Time.NEXT_HYDRAULICS, self._horizon.end + self._step)
+        quality.begin(self._network, project, self._horizon.end + self._step)
         start, stop = events.start[event], events.start[event] + events.duration[event]
         ends = np.r_[np.arange(self._step, self._horizon.end, self._step), self._horizon.end]
         ends = ends[ends <= start + self._horizon.followed_for]

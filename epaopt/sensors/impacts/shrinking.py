@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array, vstack
 
 from epaopt.compute.arrays import Bools, Floats, Ints
-from epaopt.compute.compiling import kernel, lean
+from epaopt.compute.compiling import lean
 from epaopt.sensors.impacts.table import Table
 
 
@@ -72,32 +72,41 @@ def dominated(tables: Sequence[Table], cost: Floats, kept: Bools, group: Ints) -
     savings.sort_indices()
     by_event = savings.tocsr()
     columns = Table(savings.indptr.astype(np.int64), savings.indices.astype(np.int32), savings.data, cost)
-    return _dominated(
-        columns, by_event.indptr.astype(np.int64), by_event.indices.astype(np.int32), cost, kept, group
+    dropped = np.zeros(len(cost), dtype=bool)
+    _drop(
+        columns,
+        by_event.indptr.astype(np.int64),
+        by_event.indices.astype(np.int32),
+        cost,
+        kept,
+        group,
+        dropped,
     )
+    return dropped
 
 
-@kernel
-def _dominated(
-    savings: Table, event_first: Ints, event_sites: Ints, cost: Floats, kept: Bools, group: Ints
-) -> Bools:
-    dropped, crowd = np.zeros(len(cost), np.bool_), np.diff(event_first)
-    for site in np.flatnonzero(~kept):
-        own = savings.event[savings.first[site] : savings.first[site + 1]]
-        dropped[site] = len(own) == 0
-        if len(own):
-            rarest = own[crowd[own].argmin()]
+@lean
+def _drop(
+    savings: Table,
+    event_first: Ints,
+    event_sites: Ints,
+    cost: Floats,
+    kept: Bools,
+    group: Ints,
+    dropped: Bools,
+) -> None:
+    for site in range(len(cost)):
+        rarest, fewest = -1, len(cost) + 1  # a rival must at least detect this event
+        for event in savings.event[savings.first[site] : savings.first[site + 1]]:
+            if event_first[event + 1] - event_first[event] < fewest:
+                rarest, fewest = event, event_first[event + 1] - event_first[event]
+        dropped[site] = rarest < 0 and not kept[site]
+        if rarest >= 0 and not kept[site]:
             for rival in event_sites[event_first[rarest] : event_first[rarest + 1]]:
-                if (
-                    rival != site
-                    and not dropped[rival]
-                    and group[rival] == group[site]
-                    and cost[rival] <= cost[site]
-                    and _covers(savings, rival, int(site))
-                ):
+                is_rival = rival != site and not dropped[rival] and group[rival] == group[site]
+                if is_rival and cost[rival] <= cost[site] and _covers(savings, rival, site):
                     dropped[site] = True
                     break
-    return dropped
 
 
 @lean

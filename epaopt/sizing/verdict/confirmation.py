@@ -10,6 +10,7 @@ from epaopt.compute.arrays import Floats, Ints
 from epaopt.network.hydraulics import Balance
 from epaopt.network.model import Network
 from epaopt.network.units import Quantity, Units, short
+from epaopt.network.zones import NO_WATER
 from epaopt.results import Design, HydrantResult, NodeResult, PipeResult, Reading, SizingResult
 from epaopt.sidecar.catalog import Size
 from epaopt.sidecar.sizing import WHOLE_LIFE_COST
@@ -84,13 +85,19 @@ class Scored:
             ),
             broken=self.broken_rules + readings.broken(network, surveys),
             pipes=_pipes(study.choices, self.works, network, surveys),
-            pressures=[row for survey in surveys for row in _pressures(network, survey)],
+            pressures=self.pressures(),
             safeguards=list(dict.fromkeys(filter(None, safeguards))),
             waived=readings.waived(study.network, study.cases),
             cut_off=readings.cut_off(network, surveys),
             hydrants=self.hydrants(),
             closures=self._incidents.closures(),
         )
+
+    def pressures(self, beside: "Scored | None" = None) -> list[NodeResult]:
+        befores = [survey.pressure[0] for survey in beside.surveys] if beside else [None] * len(self.surveys)
+        return [
+            row for pair in zip(self.surveys, befores, strict=True) for row in _pressures(self.network, *pair)
+        ]
 
     def hydrants(self) -> list[HydrantResult]:
         return self._incidents.hydrants(self._runs)
@@ -181,12 +188,14 @@ def _pipes(choices: Choices, works: Works, written: Network, surveys: list[Surve
                 cost=money(option.cost if option else 0),
                 peak_velocity=float(velocity.get(name, 0.0)),
                 beside=beside.get(link),
+                was_open=link not in beside and bool(network.is_open[link]),
+                is_open=name in velocity and bool(written.is_open[written.link_index[name]]),
             )
         )
     return rows
 
 
-def _pressures(network: Network, survey: Survey) -> list[NodeResult]:
+def _pressures(network: Network, survey: Survey, before: Floats | None) -> list[NodeResult]:
     least, most = survey.pressure
     required = np.round((survey.case.required_head - network.elevation) * network.units.pressure_per_head, 9)
     return [
@@ -197,6 +206,9 @@ def _pressures(network: Network, survey: Survey) -> list[NodeResult]:
             max_pressure=float(most[node]),
             required=None if np.isnan(required[node]) else float(required[node]),
             margin=None if np.isnan(required[node]) else float(least[node] - required[node]),
+            min_pressure_before=None
+            if before is None or not before[node] > NO_WATER
+            else float(before[node]),
         )
         for node in np.flatnonzero(network.is_junction & ~np.isnan(least))
     ]

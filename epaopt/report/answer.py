@@ -1,0 +1,76 @@
+"""The top of the report, in a client's words: what to build, what needs attention, and what terms mean."""
+
+from collections import defaultdict
+
+from epaopt.errors import amount, many, some
+from epaopt.report.figures import figure, words
+from epaopt.report.summary import INTERRUPTED
+from epaopt.report.tables import action
+from epaopt.results import PipeResult, Result, SensorResult, SizingResult
+
+_VERBS = {"new": "Lay", "replaced": "Replace", "twinned": "Twin", "cleaned": "Clean", "left out": "Leave out"}
+MEANINGS = {
+    "detection_time": "the time from the start of an event until a sensor detects it",
+    "population": "the people made ill before then",
+    "volume": "the contaminated water drawn before then",
+    "mass": "the contaminant drawn before then",
+    "extent": "the length of pipe contaminated before then",
+    "likelihood": "the share of events, or of leaks, that some sensor detects",
+    "coverage": "the share of the demand whose water a station can vouch for",
+    "exposure": "the share of the people whom an event can be expected to reach",
+    "search_length": "the pipe that is left to search, once it is known which loggers saw a leak",
+    "todini": "the share of the sources' spare power that is left over at the taps",
+    "network_resilience": "that spare power, counted for less where unlike pipes meet; more is safer",
+    "min_surplus": "the least head that any junction has above its minimum",
+}
+
+
+def what_to_build(sizing: SizingResult, units: dict[str, str]) -> list[str]:
+    lots: dict[str, list[PipeResult]] = defaultdict(list)
+    for pipe in sizing.pipes:
+        if pipe.diameter or not pipe.beside:
+            lots[action(pipe)].append(pipe)
+    lines = []
+    for done, verb in _VERBS.items():
+        if pipes := lots.get(done):
+            named = f" ({some(pipe.beside or pipe.pipe for pipe in pipes)})" * (
+                len(pipes) <= 8 and len(lots) > 1
+            )
+            line = f"{verb} {many(len(pipes), 'pipe')}{named}"
+            if done != "left out":
+                length, cost = (sum(getattr(pipe, key) for pipe in pipes) for key in ("length", "cost"))
+                sizes = sorted({pipe.diameter for pipe in pipes})
+                span = " to ".join(dict.fromkeys(f"{size:g}" for size in (sizes[0], sizes[-1])))
+                line += f": {amount(length)} {units['length']} of {span} {units['diameter']} bore"
+                line += f", for {figure('cost', cost, units)}"
+            lines.append(f"{line}.")
+    if kept := lots.get("kept"):
+        lines.append(f"Keep {'the other' if lines else 'all'} {many(len(kept), 'pipe')} as they are.")
+    return lines
+
+
+def attention(result: Result) -> list[str]:
+    lines = [INTERRUPTED] * result.interrupted
+    if sizing := result.sizing:
+        lines += [
+            "The prices are placeholders, not quotations. So is every cost in this report."
+        ] * sizing.placeholder_prices
+        if cutting := [row.pipe for row in sizing.closures if row.cut_off]:
+            lines.append(
+                f"Closing any of these pipes cuts customers off, which no size can mend: {some(cutting)}."
+            )
+    return lines + result.warnings
+
+
+def gains(sensors: SensorResult, units: dict[str, str]) -> list[str]:
+    """Over having no sensors."""
+    lines = []
+    for name in dict.fromkeys([*sensors.objectives, *sensors.scores]):
+        now, before = sensors.scores[name], sensors.without_sensors.get(name)
+        meaning = f" ({MEANINGS[name]})" if name in MEANINGS else ""
+        line = f"{words(name).capitalize()}{meaning}: {figure(name, now, units)}"
+        if before and now is not None and abs(now - before) > 1e-6 * before:
+            side = "less" if now < before else "more"
+            line += f", which is {abs(1 - now / before):.0%} {side} than with no sensors"
+        lines.append(f"{line}.")
+    return lines

@@ -1,0 +1,47 @@
+"""The CSV tables. Their headings are the keys of result.json, so that scripts can rely on them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from epaopt.network.files import to_csv
+from epaopt.report.tables import Table
+from epaopt.results import Result
+
+_AS_THEY_ARE = ("pressures", "hydrants", "closures", "pumps", "blind-spots", "sensor-front", "sensor-curve")
+NAMES = tuple(f"{name}.csv" for name in (*_AS_THEY_ARE, "pipes", "front", "sensors"))
+_LONGEST_CELL = 32_000  # that Excel takes
+
+
+def csv_files(result: Result, tables: Mapping[str, Table]) -> dict[str, bytes]:
+    units, sizing, sensors = result.units, result.sizing, result.sensors
+    files = {
+        name: _csv([(column.key, column.unit) for column in table.columns], table.rows)
+        for name, table in tables.items()
+        if name in _AS_THEY_ARE
+    }
+    if sizing:
+        diameter = units["diameter"]
+        columns = {
+            "pipe": None, "action": None, "length": units["length"],
+            "diameter_before": diameter, "diameter": diameter, "size": None, "roughness": None,
+            "cost": units.get("cost"), "peak_velocity": units["velocity"], "beside": None,
+            "nominal": diameter, "pressure_class": units["pressure"],
+        }  # fmt: skip
+        files["pipes"] = _csv(
+            columns.items(), ([getattr(pipe, key) for key in columns] for pipe in sizing.pipes)
+        )
+    if sizing and (front := tables.get("front")):
+        header = [(column.key, units.get(column.key)) for column in front.columns]
+        files["front"] = _csv(
+            header + [(f"pipe {pipe}", units["diameter"]) for pipe in sizing.diameters],
+            ([*row, *point.diameters.values()] for row, point in zip(front.rows, sizing.front, strict=True)),
+        )
+    if sensors:
+        keys = "link" if sensors.links else "node", "share", "nodes_seen", "sees"
+        rows = ([each.id, each.share, len(each.sees), " ".join(each.sees)] for each in sensors.sensors)
+        files["sensors"] = _csv([(key, None) for key in keys], rows)
+    return {f"{name}.csv": content for name, content in files.items()}
+
+
+def _csv(columns: Iterable[tuple[str, str | None]], rows: Iterable[Sequence[object]]) -> bytes:
+    cells = ([each[:_LONGEST_CELL] if isinstance(each, str) else each for each in row] for row in rows)
+    return to_csv([f"{key} ({unit})" if unit else key for key, unit in columns], cells)

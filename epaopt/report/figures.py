@@ -1,0 +1,36 @@
+"""Figures as they are put into sentences."""
+
+from collections.abc import Mapping
+
+from epaopt.errors import amount
+from epaopt.results import Result
+
+SHARES = ("likelihood", "coverage", "exposure")
+
+
+def shown_units(result: Result) -> dict[str, str]:
+    """With the price list's currency, and what must be said beside every cost of the works."""
+    is_made_up = result.sizing is not None and result.sizing.placeholder_prices
+    units = result.units | ({"cost": result.units["currency"]} if "currency" in result.units else {})
+    units |= {"whole_life_cost": units["cost"]} if "cost" in units else {}
+    return units | ({"prices": "placeholder prices"} if is_made_up else {})
+
+
+def words(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def figure(name: str, value: float | None, units: Mapping[str, str]) -> str:
+    """An objective's value with its unit. `other_cost` is money that the price list has no part in."""
+    if value is None:
+        return "none"
+    if name in SHARES:
+        return f"{value:.2%}"
+    if name.endswith("cost"):
+        prices = f" at {units['prices']}" if "prices" in units and name != "other_cost" else ""
+        return amount(value, units.get("cost", "")) + prices
+    return f"{amount(value)} {units.get(name, '')}".strip()
+
+
+def scores_text(scores: Mapping[str, float | None], units: Mapping[str, str]) -> str:
+    return ", ".join(f"{words(name)} {figure(name, value, units)}" for name, value in scores.items())
