@@ -221,3 +221,10 @@ def study_of(text, **keys):
     network = network_of(text)
     sidecar = sidecar_of(network, {"sizing": {"catalog": CATALOG, **keys}})
     return SizingStudy(network, sidecar, sidecar.sizing)
+
+
+def first_few(values, quick):
+    """As parameters, of which all but the first few are marked slow."""
+    return [
+        pytest.param(each, marks=[pytest.mark.slow] * (place >= quick)) for place, each in enumerate(values)
+    ]

@@ -7,6 +7,7 @@ from typing import Protocol, runtime_checkable
 
 from epaopt.errors import InputError
 from epaopt.network.library import scratch_folder
+from epaopt.network.loading import read_network
 from epaopt.network.patch import Patch
 from epaopt.network.private_copy import power_column, pump_power_factor
 from epaopt.network.text import InpText, Row
@@ -37,7 +38,7 @@ def saved_content(model: LiveModel) -> bytes:
     patch = Patch(InpText(data, Path(model.InputFile).with_suffix(".inp")))
     _drop_new_defaults(patch)
     if (factor := pump_power_factor(patch.text)) != 1.0:
-        _restore_powers(patch, read_network(Path(model.InputFile)), factor)
+        _restore_powers(patch, read_network(Path(model.InputFile)).text, factor)
     return patch.to_bytes()
 
 

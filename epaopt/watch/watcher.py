@@ -91,7 +91,8 @@ class Watcher:
             self._runner.close()
 
     def _step(self) -> None:
-        if self._touched:
+        rivals = [path for newest, older in self._passed_over.items() if older for path in (*older, newest)]
+        if self._touched or not newest_of_each(rivals).keys() <= self._entries.keys():
             while self._touched:
                 self._contents.doubt(self._touched.pop())
             self._list()

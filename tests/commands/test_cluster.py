@@ -12,6 +12,7 @@ from epaopt.sizing.auto import every_design
 from epaopt.sizing.gradient.attempt import attempt
 from epaopt.task.job import Job
 
+pytestmark = pytest.mark.slow
 BWSN1 = (bundled.epyt_folder() / "networks/asce-tf-wdst/BWSN_Network_1.inp").read_bytes()
 
 

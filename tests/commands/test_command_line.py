@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from helpers import PUMPED, TWO_LOOP, command, least_pressure, saved, written
+from helpers import CATALOG, PUMPED, TWO_LOOP, command, epanet_2_2, least_pressure, saved, with_rows, written
 
 import epaopt
 from epaopt import bundled
@@ -29,7 +29,7 @@ def test_json_is_all_that_goes_to_standard_output_and_a_second_run_does_not_comp
     assert done.returncode == 0
     assert done.stdout == (two_loop.with_suffix(".opt") / "result.json").read_text(encoding="utf-8")
     assert "419,000" in done.stderr
-    assert "held constant for 48 h" in done.stderr
+    assert "followed for 48 h" in done.stderr
     assert "Compiling" not in done.stderr
     assert list(elsewhere.iterdir()) == []
 
@@ -78,6 +78,7 @@ def test_the_templates_of_the_battle_are_valid(case, tmp_path):
     assert main(["check", str(saved(tmp_path, PUMPED)), "--config", str(template)]) == 0
 
 
+@pytest.mark.slow
 @posix
 def test_ctrl_c_writes_the_best_so_far(net3):
     words = [sys.executable, "-m", "epaopt", "optimize", net3, "--time-limit", "200", "--json"]
@@ -120,3 +121,16 @@ def test_open_starts_epanet_or_says_where_it_looked(two_loop, monkeypatch, capsy
     program = saved(folder, "", "Epanet2w.exe")
     main(["optimize", str(two_loop), "--open"])
     assert started == [[str(program), written(two_loop)]]
+
+
+def test_a_moment_of_the_run_with_epanet_2_2s_own_library(tmp_path):
+    case = {"name": "evening", "at": 18, "min_pressure": 15}
+    saved(
+        tmp_path,
+        json.dumps({"sizing": {"catalog": CATALOG, "load_cases": [case]}, "sensors": {"count": 1}}),
+        "net.yaml",
+    )
+    path = saved(tmp_path, with_rows(PUMPED, "[CONTROLS]", "LINK U CLOSED AT CLOCKTIME 11 PM"))
+    done = command("optimize", path, "--json", env=os.environ | {"EPAOPT_EPANET_LIBRARY": epanet_2_2()._name})
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)["epanet"].startswith("2.2")

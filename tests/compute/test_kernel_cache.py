@@ -22,7 +22,7 @@ def test_a_kernel_is_compiled_again_just_when_a_file_behind_it_changes(tmp_path)
         saved(package, text, name)
 
     def run():
-        program = "from town.outer import load; print(load(2), len(load.stats.cache_hits))"
+        program = "from town.outer import load; print(load(2), len(load._outer.stats.cache_hits))"
         words, settings = [sys.executable, "-B", "-c", program], os.environ | {"PYTHONPATH": str(tmp_path)}
         return subprocess.run(words, env=settings, capture_output=True, text=True, check=True).stdout.split()
 

@@ -10,7 +10,7 @@ BAD = {
     "the file is empty": "",
     "binary file": bytes(range(256)) * 20,
     "not an EPANET network": "Dear colleague,\nhere is the network.\n",
-    "File > Export > Network": b"\x06\x09<EPANET2>\x03",
+    "project file is cut off": b"\x06\x09<EPANET2>\x03",
     "line 8: .*point, not a comma": TWO_LOOP.replace("160        100", "160,5      100"),
     "line 8: .*duplicate ID": TWO_LOOP.replace(" 3   160", " 2   160"),
     "line 8: .*31 characters": TWO_LOOP.replace(" 3   160", f" {'x' * 40} 160"),

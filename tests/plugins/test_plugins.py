@@ -1,3 +1,4 @@
+import io
 import os
 import runpy
 import shlex
@@ -60,3 +61,13 @@ def test_the_windows_shortcut_goes_straight_to_python(tmp_path, monkeypatch):
     assert given["EPAOPT_TARGET"] == sys.executable
     assert given["EPAOPT_ARGUMENTS"] == f'"{tmp_path / "R & D/epaopt/launcher.py"}" run --'
     assert given["EPAOPT_LINK"].endswith("Optimise with epaopt.lnk")
+
+
+def test_the_launcher_ends_quietly_with_no_console_input(tmp_path, monkeypatch):
+    class Nul(io.StringIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setattr(sys, "stdin", Nul())
+    run = runpy.run_path(str(ROOT / "plugins/epanet-gui/launcher.py"))["run"]
+    assert run([tmp_path / "absent.inp"]) == 2

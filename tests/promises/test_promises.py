@@ -34,6 +34,7 @@ def holds(new, old, same_values):
     return new == old or not same_values
 
 
+@pytest.mark.slow
 def test_the_program_runs(release):
     assert runpy.run_path("program.py")["result"].sizing.feasible
 

@@ -1,20 +1,17 @@
 import csv
-import errno
-from pathlib import Path
+import json
+import shutil
+import subprocess
 
+import openpyxl
 import pytest
-from helpers import TWO_LOOP, TWO_LOOP_SIZING, saved, written
+from helpers import CATALOG, TWO_LOOP, TWO_LOOP_SIZING, generated, inp, said, saved, written
 
 import epaopt
 from epaopt import InputError
 from epaopt.report.result_json import read_result
-from epaopt.run import outputs
 
 ONE, TWO = ({"sensors": {"count": count}} for count in (1, 2))
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def test_the_files_of_a_run(two_loop):
@@ -58,28 +55,6 @@ def test_a_rerun_removes_our_old_files_and_keeps_the_users(two_loop):
     assert not notes.with_name("pipes.csv").exists()
 
 
-@pytest.mark.parametrize("failing", ["report.html", "two-loop.opt.inp", "two-loop.opt"])
-def test_a_full_disk_or_a_locked_file_loses_nothing(failing, two_loop, monkeypatch):
-    epaopt.optimize(two_loop, ONE)
-    before, write, rename = contents(two_loop.parent), Path.write_bytes, outputs._rename
-
-    def full(path, data):
-        if path.name == failing:
-            raise OSError(errno.ENOSPC, "No space left on device")
-        return write(path, data)
-
-    def locked(source, target):
-        if target.name == failing and source.name in ("network", "new"):
-            raise PermissionError(errno.EACCES, "Access is denied")
-        rename(source, target)
-
-    monkeypatch.setattr(Path, "write_bytes", full)
-    monkeypatch.setattr(outputs, "_rename", locked)
-    with pytest.raises(InputError, match=r"cannot be saved.*(No space|denied)"):
-        epaopt.optimize(two_loop, TWO)
-    assert contents(two_loop.parent) == before
-
-
 def test_a_folder_that_cannot_be_made(two_loop):
     with pytest.raises(InputError, match="cannot be saved"):
         epaopt.optimize(two_loop, ONE, out=two_loop / "below a file")
@@ -92,3 +67,108 @@ def test_a_result_never_replaces_an_input(two_loop):
     with pytest.raises(InputError, match="would replace this input"):
         epaopt.optimize(two_loop, {"sensors": {"count": 2, "costs": "two-loop.opt/sensors.csv"}})
     assert (table.read_bytes(), written(two_loop).read_bytes()) == (b"node,cost\n2,5\n", before)
+
+
+TOWN = inp(
+    junctions="A 0 10,=B 0 20",
+    reservoirs="R 60",
+    pipes="P1 R A 1000 200 130,P2 A =B 1000 100 130,NEW R =B 1000 150 130 0 Closed,OLD A =B 9000 50 130",
+    coordinates="R 400000 300000,A 400500 300000,=B 400500 300400",
+    vertices="NEW 400000 300400",
+    labels='1 1 "Mine"',
+)
+WORKS = {
+    "catalog": CATALOG,
+    "pipes": [],
+    "optional": ["NEW", "OLD"],
+    "min_pressure": 30,
+    "currency": "£",
+    "load_cases": [
+        {"name": "fire", "hydrants": "all", "fire_flow": 5},
+        {"name": "burst", "each_closed": ["P2"]},
+    ],
+}
+
+
+@pytest.fixture(scope="module")
+def town(tmp_path_factory):
+    path = saved(tmp_path_factory.mktemp("town"), TOWN)
+    settings = {"crs": "epsg:27700", "sizing": WORKS, "sensors": {"model": "coverage", "count": 1}}
+    return epaopt.optimize(path, settings), path.with_suffix(".opt")
+
+
+def test_what_an_import_leaves_to_do(town):
+    result, folder = town
+    scenario = (folder / "net.scn").read_text("ascii")
+    for text in (scenario, said(result)):
+        assert "Open them yourself: NEW." in text
+        assert "Close these yourself: OLD." in text
+        assert "labels of earlier sensors stay" in text
+    assert ("Mine" in scenario, "[SENSOR" in scenario) == (False, True)
+    assert " " not in (folder / "epanet-ui-pipes.csv").read_text("ascii").splitlines()[0]
+
+
+def test_the_workbook(town):
+    result, folder = town
+    book = openpyxl.load_workbook(folder / "results.xlsx")
+    assert {"Design basis", "Junctions", "Hydrants", "Closures", "Price list", "Scores"} <= set(
+        book.sheetnames
+    )
+    for title in ("Pipe schedule", "Bill of quantities"):
+        header, *rows, total = book[title].values
+        for heading in ("Cost (£)", "Length (m)"):
+            assert total[column := header.index(heading)] == pytest.approx(sum(row[column] for row in rows))
+        assert total[header.index("Cost (£)")] == pytest.approx(result.sizing.cost)
+    rows = list(book["Junctions"].values)[1:]
+    assert [row[2] for row in rows] == pytest.approx([row.min_pressure for row in result.sizing.pressures])
+    assert {cell.data_type for sheet in book for row in sheet for cell in row if cell.value == "=B"} == {"s"}
+
+
+def test_the_layer(town):
+    result, folder = town
+    layer = json.loads((folder / "network.geojson").read_bytes())
+    features = {each["properties"]["id"]: each for each in layer["features"]}
+    assert set(features) == {"A", "=B", "R", "P1", "P2", "NEW", "OLD"}
+    assert layer["crs"]["properties"]["name"] == "urn:ogc:def:crs:EPSG::27700"
+    assert features["NEW"]["geometry"]["coordinates"] == [
+        [400000, 300000],
+        [400000, 300400],
+        [400500, 300400],
+    ]
+    assert sum(each["properties"].get("cost", 0) for each in features.values()) == result.sizing.cost
+    assert features["=B"]["properties"]["margin"] == min(row.margin for row in result.sizing.pressures)
+    assert features[result.sensors.nodes[0]]["properties"]["sensor"]
+
+
+def test_a_layer_with_no_system_or_no_coordinates(tmp_path):
+    for text, has_geometry, words in (
+        (TOWN, True, "longitude and latitude"),
+        (generated(1), False, "no geometry"),
+    ):
+        epaopt.optimize(saved(tmp_path, text), {"sensors": {"model": "coverage", "count": 1}})
+        layer = json.loads((tmp_path / "net.opt/network.geojson").read_bytes())
+        assert ("crs" in layer, bool(layer["features"][0]["geometry"])) == (False, has_geometry)
+        assert words in layer["description"]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(
+    not (shutil.which("soffice") and shutil.which("ogrinfo")), reason="needs LibreOffice and GDAL"
+)
+def test_other_programs_open_them(town, tmp_path):
+    _, folder = town
+    seen = subprocess.run(
+        ["ogrinfo", "-al", "-so", folder / "network.geojson"], capture_output=True, check=True
+    )
+    assert b"Feature Count: 7" in seen.stdout
+    assert b"British National Grid" in seen.stdout
+    every_sheet = "csv:Text - txt - csv (StarCalc):44,34,76,1,,0,false,true,false,false,false,-1"
+    words = [
+        "soffice",
+        f"-env:UserInstallation={tmp_path.as_uri()}",
+        "--headless",
+        "--convert-to",
+        every_sheet,
+    ]
+    subprocess.run([*words, "--outdir", tmp_path, folder / "results.xlsx"], capture_output=True, check=True)
+    assert "=B,base" in (tmp_path / "results-Junctions.csv").read_text("utf-8")

@@ -1,9 +1,10 @@
 """report.html in a real browser, with no network."""
 
+import re
 import shutil
 
 import pytest
-from helpers import TWO_LOOP, TWO_LOOP_SIZING, generated, saved
+from helpers import CATALOG, PUMPED, TWO_LOOP, TWO_LOOP_SIZING, generated, saved
 from playwright.sync_api import sync_playwright
 
 import epaopt
@@ -58,7 +59,7 @@ def test_the_answer_the_bill_and_the_map(report):
     before = page.evaluate(width)
     page.mouse.wheel(0, -300)
     page.wait_for_function(f"{width} < {before}")
-    assert page.locator("#curve .point").count() == 2
+    assert page.locator("#curve .point").count() == 3
 
 
 def test_a_click_on_the_front_shows_that_design(report):
@@ -83,7 +84,7 @@ def test_a_click_on_the_front_shows_that_design(report):
 def test_every_model_without_coordinates(report, keys):
     page, _ = report(generated(1, 12, 3), {"sensors": {"count": 3, **keys}})
     assert "schematic" in page.inner_text("body")
-    assert page.locator("#sensors tr").count() == 4
+    assert page.locator("#sensors tbody tr").count() == 3
     x, y = page.evaluate("[document.getElementById('map').data.at(-1)].flatMap(({x, y}) => [x[0], y[0]])")
     assert "sensor at" in hover(page, "map", x, y)
 
@@ -95,3 +96,113 @@ def test_ids_and_titles_stay_text(report):
     assert title in page.inner_text("header")
     assert name in page.inner_text("#sensors")
     assert name in hover(page, "map", 0, 500)
+
+
+CASES = [
+    {"name": "peak", "demand_factor": 1.3},
+    {"name": "fire", "hydrants": ["B", "D"], "fire_flow": 12, "min_pressure": 14},
+    {"name": "burst", "each_closed": ["P4"], "at": 0},
+]
+WORKS = {
+    "catalog": CATALOG,
+    "currency": "£",
+    "min_pressure": 22,
+    "pipes": ["P2", "P3", "P4"],
+    "load_cases": CASES,
+}
+
+
+def cells(page, table):
+    return page.eval_on_selector_all(
+        f"#{table} tbody tr", "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+    )
+
+
+def traces(page, plot="map"):
+    return {
+        each["name"]: each
+        for each in page.evaluate(f"document.getElementById('{plot}').data")
+        if each["name"]
+    }
+
+
+def test_the_schedule_and_the_basis_have_the_results_figures(report):
+    page, result = report(PUMPED, {"sizing": WORKS})
+    headings = page.locator("h2").all_inner_texts()
+    assert headings[0] == "What to build"
+    assert {"Design basis", "Pipe schedule", "Bill of quantities", "Hydrants", "Closures"} <= set(headings)
+    shown = {row[0]: (row[1], row[3], row[-3], row[-2]) for row in cells(page, "schedule")}
+    assert shown == {
+        pipe.pipe: (pipe.action, f"{pipe.diameter:,.1f}", f"{pipe.length:,.1f}", f"{pipe.cost:,.0f}")
+        for pipe in result.sizing.pipes
+    }
+    assert f"{result.sizing.cost:,.0f}" in page.inner_text("#schedule .total")
+    basis = page.inner_text("#basis")
+    assert all(fact.text in basis for fact in result.basis)
+    for stated in (
+        "22 m at every junction",
+        "14 m",
+        "Demands times 1.3",
+        "12 LPS at 2 junctions (B, D)",
+        "30 LPS",
+    ):
+        assert stated in basis
+    assert [row[1] for row in cells(page, "prices")] == [f"{each.cost:,.2f}" for each in result.sizing.prices]
+    assert "odini" not in page.inner_text("#answer")
+    assert page.locator("figure .js-plotly-plot").count() == len(result.sizing.graphs)
+
+
+def test_tables_sort_and_search_and_find_a_row_on_the_map(report):
+    page, _ = report(PUMPED, {"sizing": WORKS})
+    for expected in (["P5", "P4", "P2", "P1", "P3"], ["P3", "P1", "P2", "P4", "P5"]):
+        page.click("#schedule th:has-text('Length')")
+        assert [row[0] for row in cells(page, "schedule")] == expected
+    page.fill("[data-table=pressures] input", "peak D")
+    assert [row[:2] for row in cells(page, "pressures")] == [["D", "peak"]]
+    page.click("#pressures tbody tr")
+    assert "junction D" in page.inner_text("#showing")
+    assert page.eval_on_selector("#case", "menu => menu.selectedOptions[0].text") == "peak"
+    assert page.evaluate("document.getElementById('map').getBoundingClientRect().top") < 200
+
+
+def test_the_map_by_load_case_and_before_beside_after(report):
+    page, result = report(PUMPED, {"sizing": WORKS})
+    assert {"kept", "pump", "tank", "reservoir"} < set(traces(page))
+    assert any(name.startswith("new, ") for name in traces(page))
+    page.check("#beside")
+    page.wait_for_selector("#map-before .trace", state="attached")
+    for row in (row for row in result.sizing.pressures if row.node == "D"):
+        page.select_option("#case", label=row.load_case)
+        for plot, pressure in (("map", row.min_pressure), ("map-before", row.min_pressure_before)):
+            texts = [text for each in traces(page, plot).values() for text in each.get("text", [])]
+            assert any(
+                f"junction D</b><br>least pressure {pressure:.4g} m ({row.load_case})" in text
+                for text in texts
+            )
+
+
+def test_placeholder_prices_are_called_so_beside_every_cost(report):
+    page, result = report(generated(1, 5, 1), None)
+    cost = f"{result.sizing.cost:,.0f}"
+    assert (
+        page.inner_text("#answer").count(cost)
+        == page.inner_text("#answer").count(f"{cost} at placeholder")
+        > 1
+    )
+    money = page.locator("thead th", has_text=re.compile("Cost|Price|Rate|cost less")).all_inner_texts()
+    assert len(money) >= 4
+    assert all("placeholder" in heading for heading in money)
+
+
+def test_a_sensor_study_on_a_phone_and_on_paper(report):
+    page, _ = report(generated(1, 12, 3), {"sensors": {"count": 1}})
+    assert "less than with no sensors" in page.inner_text("#gains")
+    assert cells(page, "layouts")[0][0] == "No sensors"
+    assert any(name.startswith("blind spot") for name in traces(page))
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.wait_for_function("document.documentElement.scrollWidth <= 360")
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 695, "height": 1000})
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    page.wait_for_function("document.documentElement.scrollWidth <= 695")
+    assert not page.is_visible("input[type=search]")

@@ -5,7 +5,18 @@ import os
 
 import numpy as np
 import pytest
-from helpers import CATALOG, PUMPED, TWO_LOOP, TWO_LOOP_SIZING, generated, inp, said, saved, study_of
+from helpers import (
+    CATALOG,
+    PUMPED,
+    TWO_LOOP,
+    TWO_LOOP_SIZING,
+    first_few,
+    generated,
+    inp,
+    said,
+    saved,
+    study_of,
+)
 
 import epaopt
 from benchmarks import schemes
@@ -16,7 +27,7 @@ from epaopt.search.method import Findings
 from epaopt.sizing.bounds import last_designs
 from epaopt.sizing.bounds.proof import Proof
 
-NETWORKS, BATCH = int(os.environ.get("EPAOPT_BOUNDS", "120")), 20
+NETWORKS, BATCH = int(os.environ.get("EPAOPT_BOUNDS", "200")), 20
 
 
 def small_study(seed):
@@ -77,7 +88,7 @@ def least_of_all(study):
     return study.choices.cost(designs)[study.epanet().are_feasible(designs)].min(initial=np.inf)
 
 
-@pytest.mark.parametrize("batch", range(NETWORKS // BATCH))
+@pytest.mark.parametrize("batch", first_few(range(NETWORKS // BATCH), 1))
 def test_no_bound_passes_the_best_of_all_designs(batch, monkeypatch):
     proven = 0
     for seed in range(batch * BATCH, (batch + 1) * BATCH):

@@ -75,6 +75,7 @@ def route(request, monkeypatch):
     ],
     ids=["new", "from scratch", "reinforced", "no worse"],
 )
+@pytest.mark.slow
 def test_it_is_the_same_as_one_load_case_for_each(keys, route, tmp_path):
     text = RING.replace(" 150 120", " 100 120")
     long = sized(tmp_path, text, min_pressure=25, load_cases=written_out(JUNCTIONS, PIPES), **keys).sizing
@@ -93,6 +94,7 @@ def test_with_a_pump_and_a_tank_the_fire_is_at_the_peak(route, tmp_path):
     assert [row.node for row in short.hydrants] == list("BCD")
 
 
+@pytest.mark.slow
 def test_a_closure_lasts_the_whole_run(route, tmp_path):
     keys = {"min_pressure": 20, "safeguards": False}
     cases = [{"name": pipe, "closed": pipe, "min_pressure": 15} for pipe in ("P2", "P3", "P4")]
@@ -101,6 +103,7 @@ def test_a_closure_lasts_the_whole_run(route, tmp_path):
     assert sized(tmp_path, PUMPED, load_cases=[burst], **keys).sizing.cost == long.cost
 
 
+@pytest.mark.slow
 def test_a_front_holds_in_every_fire(route, tmp_path):
     keys = {"min_pressure": 25, "objectives": ["cost", "todini"]}
     long = sized(tmp_path, RING, load_cases=written_out(JUNCTIONS, []), **keys).sizing.front

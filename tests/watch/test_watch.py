@@ -1,6 +1,7 @@
 """A real watcher process on real files, with each observer."""
 
 import hashlib
+import io
 import json
 import os
 import random
@@ -11,16 +12,23 @@ import time
 import psutil
 import pytest
 from helpers import TWO_LOOP, command, saved, written
+from projects import project
+from rich.console import Console
+from rich.live import Live
 
+from epaopt.cli import board
 from epaopt.run.examples import copy_example
+from epaopt.run.request import Request
 from epaopt.watch.folder import QUIET
+from epaopt.watch.records import Record, last_failure, save_failure
+from epaopt.watch.watcher import Entry, State
 
 QUICK = "sensors: {model: coverage, count: 1}"
 SETTLE = 3 * QUIET + 0.5  # long enough for either observer to start a job that it should not
 
 
 def until(condition):
-    deadline = time.monotonic() + 200
+    deadline = time.monotonic() + 120
     while not (value := condition()):
         assert time.monotonic() < deadline
         time.sleep(0.03)
@@ -84,6 +92,7 @@ def watch(request, tmp_path, tmp_path_factory):
 both_observers = pytest.mark.parametrize("watch", [[], ["--poll"]], ids=["events", "polling"], indirect=True)
 
 
+@pytest.mark.slow
 @both_observers
 def test_slow_saves_quick_saves_many_files_and_a_restart(watch):
     watch.start()
@@ -114,6 +123,7 @@ def test_slow_saves_quick_saves_many_files_and_a_restart(watch):
     assert "running" not in watch.log
 
 
+@pytest.mark.slow
 @both_observers
 def test_a_kill_at_any_moment_leaves_whole_output(watch):
     paths = [saved(watch.folder, TWO_LOOP, f"net{number}.inp") for number in range(12)]
@@ -126,7 +136,7 @@ def test_a_kill_at_any_moment_leaves_whole_output(watch):
         for process in (*watch.process.children(recursive=True), watch.process):
             process.kill()
         watch.process.wait()
-        for path in filter(result_of, paths):
+        for path in (path for path in paths if Request(path).outputs.is_whole):
             assert (path.with_suffix(".opt") / "report.html").read_bytes().endswith(b"</html>")
             assert (
                 f"NODE\t{result_of(path)['sensors']['nodes'][0]}\tSENSOR".encode()
@@ -140,7 +150,7 @@ def test_sidecars_tables_subfolders_and_errors(watch):
     (folder := watch.folder / "north").mkdir()
     path, error = saved(folder, TWO_LOOP), folder / "net.error.txt"
     saved(folder, "sensors: {model: coverage, budget: 2, costs: costs.csv}", "net.yaml")
-    saved(watch.folder, b"\x06\x09<EPANET2>", "project.net")
+    saved(watch.folder, b"*Vertices 3", "graph.net")
     watch.start("--recursive")
     until(error.is_file)
     assert "costs.csv: there is no such file" in error.read_text(encoding="utf-8")
@@ -187,3 +197,37 @@ def test_a_newer_save_a_crash_and_ctrl_c(watch):
     until(lambda: watch.log.count("running") == 5)
     assert watch.stop(signal.SIGINT) == 130
     assert "Traceback" not in watch.log
+
+
+def test_a_save_in_epanet_starts_a_run_and_the_newer_file_counts(watch):
+    export = saved(watch.folder, TWO_LOOP)
+    watch.start()
+    until(lambda: is_current(export))
+    path = watch.folder / "net.net"
+    with path.open("wb", buffering=0) as file:
+        file.write(project()[:900])
+        time.sleep(SETTLE)
+        file.write(project()[900:])
+    until(lambda: is_current(path))
+    assert "net.net is newer than net.inp" in watch.log
+    assert "failed" not in watch.log
+    time.sleep(0.05)
+    export.touch()
+    until(lambda: is_current(export))
+    assert "net.inp is newer than net.net" in watch.log
+
+
+def test_a_failure_is_read_back_whole_with_windows_line_ends(tmp_path):
+    request, record = Request(tmp_path / "net.inp"), Record(None, {tmp_path: "0"}, "One.\n  Two.\n\nThree.")
+    save_failure(request, record, final=True)
+    note = request.outputs.error
+    note.write_bytes(note.read_bytes().replace(b"\r\n", b"\n").replace(b"\n", b"\r\n"))
+    assert last_failure(request) == record
+
+
+def test_the_table_shows_the_whole_cause_of_a_failure(tmp_path):
+    console = Console(file=io.StringIO(), force_terminal=True, width=100)
+    entry = Entry(Request(tmp_path / "net.inp"), None, None, State.FAILED, "No design:\n  Node 7 is too low")
+    with Live(console=console, auto_refresh=False) as live:
+        board._Table(tmp_path, print, live).show([entry])
+    assert "Node 7 is too low" in console.file.getvalue()

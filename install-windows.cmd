@@ -1,0 +1,31 @@
+@echo off
+rem Installs epaopt for this user, with a Python of its own. It needs the internet, but no administrator.
+setlocal
+set "PATH=%PATH%;%USERPROFILE%\.local\bin"
+cd /d "%~dp0"
+if not exist pyproject.toml goto packed
+
+rem uv, from astral.sh, fetches Python and the libraries.
+uv --version >nul 2>nul
+if errorlevel 1 powershell -NoProfile -ExecutionPolicy Bypass -Command "irm https://astral.sh/uv/install.ps1 | iex"
+if not defined UV_PYTHON set "UV_PYTHON=3.12"
+uv tool install --force --reinstall-package epaopt .
+if errorlevel 1 goto failed
+uv tool update-shell
+
+for /f "delims=" %%t in ('uv tool dir') do set "tools=%%t"
+"%tools%\epaopt\Scripts\python.exe" plugins\epanet-gui\launcher.py install
+if errorlevel 1 echo The right-click menu could not be set up.
+echo epaopt is installed. In a new Command Prompt, you can also type: epaopt --help
+pause
+exit /b 0
+
+:packed
+echo Unpack the whole folder first: right-click the ZIP file and choose Extract All.
+pause
+exit /b 1
+
+:failed
+echo epaopt could not be installed. The lines above say why. Check the connection to the internet.
+pause
+exit /b 1
