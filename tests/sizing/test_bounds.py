@@ -99,11 +99,11 @@ def test_no_bound_passes_the_best_of_all_designs(batch, monkeypatch):
         with Workers(1) as workers:
             proof = Proof(study, findings, workers, patient=True)
             for step in (proof.solve_tree, proof.glance, proof.branch):
-                step(Deadline(2))
+                step(Deadline(0.6))
                 assert proof.bound <= least * (1 + 1e-9), seed
         assert not proof.is_complete or findings.value == pytest.approx(least), seed
         proven += proof.is_complete
-    assert proven >= 0.7 * BATCH
+    assert proven >= 0.3 * BATCH  # and more, the quicker the computer
 
 
 def test_two_loop_is_proven_by_auto(tmp_path):

@@ -114,7 +114,7 @@ if (sensors?.history.length > 1) drawHistory("sensors", sensors);
 const plots = () => [...document.querySelectorAll(".js-plotly-plot")].filter((plot) => !plot.hidden);
 addEventListener("beforeprint", () => {
   for (const plot of plots()) {
-    const height = plot.classList.contains("chart") ? 225 : beside.checked ? 420 : 600;
+    const height = plot.classList.contains("chart") ? 225 : beside.checked ? 420 : 500;
     Plotly.relayout(plot, { width: PRINTED_WIDTH, height });
   }
 });
