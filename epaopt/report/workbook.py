@@ -1,7 +1,8 @@
 """results.xlsx: a sheet for each table."""
 
 import io
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from epaopt.report.summary import summary
@@ -11,10 +12,11 @@ from epaopt.results import Result
 NAME = "results.xlsx"
 _MOST_ROWS, _LONGEST_CELL = 100_000, 32_000
 _WIDEST, _MEASURED_ROWS = 110, 300
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
 
 
 def workbook(result: Result, tables: Iterable[Table]) -> bytes:
-    from openpyxl import Workbook  # it takes a while to import, and `check` does not need it
+    from xlsxwriter import Workbook  # it takes a while to import, and `check` does not need it
 
     said = [[heading, line] for heading, lines in summary(result).items() for line in lines]
     first = Table(
@@ -24,45 +26,46 @@ def workbook(result: Result, tables: Iterable[Table]) -> bytes:
     basis = Table(
         "basis", "Design basis", columns, [[fact.topic, fact.name, fact.text] for fact in result.basis]
     )
-    book, file = Workbook(write_only=True), io.BytesIO()
-    for table in (first, *tables, basis):
-        _fill(book.create_sheet(table.title), table.without_empty_columns())
-    book.save(file)
+    file = io.BytesIO()
+    with Workbook(file, {"in_memory": True, "nan_inf_to_errors": True}) as book:
+        for table in (first, *tables, basis):
+            _add_sheet(book, table.without_empty_columns())
     return file.getvalue()
 
 
-def _fill(sheet: Any, table: Table) -> None:
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-    from openpyxl.styles import Alignment, Font
-    from openpyxl.utils import get_column_letter
+def _add_sheet(book: Any, table: Table) -> None:
+    sheet, rows = book.add_worksheet(table.title), table.rows[:_MOST_ROWS]
+    wrapped = {"text_wrap": True, "valign": "top"}
+    long_text = book.add_format(wrapped)
+    plain = [book.add_format(_number_format(column)) for column in table.columns]
+    bold = [book.add_format({**_number_format(column), **wrapped, "bold": True}) for column in table.columns]
 
-    def cell(value: Any, column: Column, bold: bool = False) -> Any:
-        if isinstance(value, str):
-            made = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("?", value[:_LONGEST_CELL]))
-            made.data_type = "s"  # whatever it starts with, it is no formula
-            if bold or len(value) > _WIDEST:
-                made.alignment = Alignment(wrap_text=True, vertical="top")
-        else:
-            made = WriteOnlyCell(sheet, value)
-            made.number_format = f"#,##0.{'0' * (column.decimals or 0)}".rstrip(".") + "%" * column.is_share
-        if bold:
-            made.font = Font(bold=True)
-        return made
+    def write(place: int, values: Sequence[Any], formats: list[Any]) -> None:
+        for k, value in enumerate(values):
+            if isinstance(value, str):  # whatever it starts with, it is no formula or link
+                own = formats[k] if formats is bold else long_text if len(value) > _WIDEST else None
+                text = _UNPRINTABLE.sub("?", value[:_LONGEST_CELL])
+                if text.startswith("<r>"):  # in one piece, XlsxWriter would take it for markup
+                    sheet.write_rich_string(place, k, text[0], text[1], text[2:])
+                else:
+                    sheet.write_string(place, k, text, own)
+            elif value is not None:
+                sheet.write(place, k, value, formats[k])
 
-    rows = table.rows[:_MOST_ROWS]
     for k, column in enumerate(table.columns):
         longest = max((len(row[k]) for row in rows[:_MEASURED_ROWS] if isinstance(row[k], str)), default=0)
-        width = max(longest, min(len(column.heading), 24), 12)
-        sheet.column_dimensions[get_column_letter(k + 1)].width = min(width, _WIDEST) + 3
-    sheet.freeze_panes = "A2"
-    sheet.auto_filter.ref = f"A1:{get_column_letter(max(len(table.columns), 1))}{len(rows) + 1}"
-    sheet.append([cell(column.heading, column, bold=True) for column in table.columns])
-    for row in rows:
-        sheet.append([cell(*pair) for pair in zip(row, table.columns, strict=True)])
-    if len(table.rows) > _MOST_ROWS:
-        sheet.append(
-            [f"These are the first {_MOST_ROWS:,} of {len(table.rows):,} rows. All are in result.json."]
-        )
+        sheet.set_column(k, k, min(max(longest, min(len(column.heading), 24), 12), _WIDEST) + 3)
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, len(rows), max(len(table.columns) - 1, 0))
+    write(0, [column.heading for column in table.columns], bold)
+    for place, row in enumerate(rows, 1):
+        write(place, row, plain)
     if table.totals:
-        sheet.append([cell(*pair, bold=True) for pair in zip(table.totals, table.columns, strict=True)])
+        write(len(rows) + 1, table.totals, bold)
+    if len(table.rows) > _MOST_ROWS:
+        note = f"These are the first {_MOST_ROWS:,} of {len(table.rows):,} rows. All are in result.json."
+        write(len(rows) + 2, [note], plain)
+
+
+def _number_format(column: Column) -> dict[str, str]:
+    return {"num_format": f"#,##0.{'0' * (column.decimals or 0)}".rstrip(".") + "%" * column.is_share}

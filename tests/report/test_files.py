@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 import shutil
 import subprocess
@@ -10,6 +11,8 @@ from helpers import CATALOG, TWO_LOOP, TWO_LOOP_SIZING, generated, inp, said, sa
 import epaopt
 from epaopt import InputError
 from epaopt.report.result_json import read_result
+from epaopt.report.tables import Column, Table
+from epaopt.report.workbook import workbook
 
 ONE, TWO = ({"sensors": {"count": count}} for count in (1, 2))
 
@@ -122,6 +125,13 @@ def test_the_workbook(town):
     rows = list(book["Junctions"].values)[1:]
     assert [row[2] for row in rows] == pytest.approx([row.min_pressure for row in result.sizing.pressures])
     assert {cell.data_type for sheet in book for row in sheet for cell in row if cell.value == "=B"} == {"s"}
+
+
+def test_text_stays_text_in_the_workbook(town):
+    texts = ["=1+1", "{=1+1}", "#N/A", "007", "mailto:a", "<r>a&b</r>", "_x0041_"]
+    table = Table("names", "Names", [Column("name", "Name")], [[text] for text in texts])
+    sheet = openpyxl.load_workbook(io.BytesIO(workbook(town[0], [table])))["Names"]
+    assert [(cell.value, cell.data_type) for cell in sheet["A"][1:]] == [(text, "s") for text in texts]
 
 
 def test_the_layer(town):

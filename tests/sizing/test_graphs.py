@@ -6,7 +6,7 @@ from helpers import CATALOG, HEAD, PUMPED, epanet, inp, saved, written
 
 import epaopt
 from benchmarks import schemes
-from epaopt.sizing.verdict import limit_costs
+from epaopt.sizing.verdict import graphs, limit_costs
 
 
 def lines_of(result, kind):
@@ -32,11 +32,13 @@ def test_graphs_are_epanets_runs_before_and_after(tmp_path):
     assert lines["after"].y[-1] - lines["ground"].y[-1] == pytest.approx(tightest.min_pressure, abs=1e-3)
 
 
-@pytest.mark.parametrize("hours", [0, 48])
-def test_water_age_is_the_time_to_pass_the_pipe(tmp_path, hours):
+@pytest.mark.parametrize(("hours", "most_work"), [(0, 1e6), (48, 1e6), (48, 200)])
+def test_water_age_is_the_time_to_pass_the_pipe(tmp_path, monkeypatch, hours, most_work):
+    monkeypatch.setattr(graphs, "_MOST_AGE_WORK", most_work)
     text = inp(junctions="A 0 5", reservoirs="R 60", pipes="P R A 3000 400 130", times=f"Duration {hours}")
     result = epaopt.optimize(saved(tmp_path, text), {"sizing": {"catalog": CATALOG, "min_pressure": 30}})
-    _, lines = lines_of(result, "water_age")
+    graph, lines = lines_of(result, "water_age")
+    assert ("its step is 15 min" in graph.note) == (most_work == 200)
     for role, diameter in (("before", 0.4), ("after", result.sizing.diameters["P"] / 1000)):
         assert lines[role].y[-1] == pytest.approx(3000 * np.pi * diameter**2 / 4 / 0.005 / 3600, rel=0.03)
 

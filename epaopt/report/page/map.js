@@ -30,8 +30,9 @@ let [view, placedIds, range] = [{}, new Set(), undefined];
 
 // Plotly reads tags in its texts, and an ID may look like one.
 const escaped = (text) => String(text).replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
-const count = (value) => value.toLocaleString("en", { maximumFractionDigits: 0 });
-const number = (value) => (Math.abs(value) < 1000 ? value.toLocaleString("en", { maximumSignificantDigits: 4 }) : count(value));
+const [WHOLE, FOUR_DIGITS] = [{ maximumFractionDigits: 0 }, { maximumSignificantDigits: 4 }].map((how) => new Intl.NumberFormat("en", how));
+const count = WHOLE.format;
+const number = (value) => (Math.abs(value) < 1000 ? FOUR_DIGITS : WHOLE).format(value);
 const at = (places) => ({ x: places.map((place) => place.x), y: places.map((place) => place.y) });
 const named = (thing) => `<b>${thing.kind} ${escaped(thing.id)}</b>`;
 const hasSensor = (site) => sites.get(site.id) === site && placedIds.has(site.id);

@@ -20,7 +20,8 @@ from epaopt.sizing.verdict.confirmation import Scored
 ROLES = {"after": "New design", "before": "File's design"}
 _MOST_POINTS, _MOST_TANKS, _CURVES, _BARS = 400, 12, 3, 8
 _STEADY_RUN, _STEADY_STEP, _AGE_POINTS = 4 * DAY, 600, 48
-_MOST_AGE_WORK = 2e7  # links times quality steps
+_MOST_AGE_WORK = 1.5e6  # links times quality steps
+_LONGER_STEPS = (300, 600, 900, 1800, 3600)
 _HOURS = "Hours from the start"
 
 
@@ -137,10 +138,12 @@ def _line(name: str, role: str, x: Floats, y: Floats) -> Line:
 
 def _ages(designs: dict[str, Scored], runs: dict[str, _Run], left_out: list[str]) -> Iterator[Graph]:
     network = designs["after"].network
-    duration, step = (
+    duration, own_step = (
         (network.duration, network.quality_step) if network.duration else (_STEADY_RUN, _STEADY_STEP)
     )
-    if duration // step * len(network.link_ids) > _MOST_AGE_WORK:
+    shortest = max(own_step, duration * len(network.link_ids) / _MOST_AGE_WORK)
+    step = min((each for each in (own_step, *_LONGER_STEPS) if each >= shortest), default=None)
+    if step is None:
         left_out.append("The age of the water is not drawn, since EPANET would take too long over it.")
         return
     means, oldest = [], []
@@ -156,6 +159,7 @@ def _ages(designs: dict[str, Scored], runs: dict[str, _Run], left_out: list[str]
         "From EPANET's quality solver. All water starts at 0, so a line that is still rising has not settled."
     )
     note += " The flows are held constant." * (not network.duration)
+    note += f" To save time, its step is {step // 60} min." * (step > own_step)
     for title, lines in (
         ("Water age: the mean at the taps", means),
         ("Water age: the oldest at any tap", oldest),
