@@ -44,6 +44,8 @@ SUITES = {
     "city": Suite("flow_models:city", 2, "Coverage and exposure on BWSN 2"),
     "leaks": Suite("leaks:loggers", 6, "Pressure loggers, against those of BattLeDIM", "for all of it"),
     "start-up": Suite("everyday:start_up", 1, "The time to --help"),
+    "first-run": Suite("everyday:first_run", 2, "With nothing compiled, against the version in --earlier"),
+    "report": Suite("reporting:files_and_page", 2, "Writing and opening the report", "for the city"),
     "watch": Suite("everyday:watching", 5, "The watched folder"),
     "shipped": Suite("everyday:shipped_networks", 12, "Every network that EPyT ships, with no sidecar"),
 }

@@ -1,5 +1,6 @@
 """Everyday use: starting up, the watched folder, and every network that EPyT ships."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -33,6 +34,26 @@ def start_up(bench: Bench) -> None:
             for words in (("-m", "epaopt", "--help"), ("-c", "pass"))
         )
     )
+
+
+def first_run(bench: Bench) -> None:
+    """The README's example, with nothing compiled."""
+
+    def seconds(name: str, checkout: Path) -> float:
+        folder = bench.scratch / name
+        folder.mkdir()
+        places = {"PYTHONPATH": checkout, "NUMBA_CACHE_DIR": folder / "kernels", "EPAOPT_CACHE": folder}
+        env = os.environ | {key: str(place) for key, place in places.items()}
+        began = time.perf_counter()
+        for words in (("example", "two-loop"), ("optimize", "two-loop.inp")):
+            command = [sys.executable, "-m", "epaopt", *words]
+            subprocess.run(command, capture_output=True, check=True, cwd=folder, env=env)
+        return time.perf_counter() - began
+
+    heading("First run (s)", "With --earlier (s)", "Ratio")
+    ours = seconds("ours", Path(__file__).parents[1])
+    theirs = bench.earlier and seconds("earlier", bench.earlier)
+    row(ours, theirs or "not run", f"{ours / theirs:.2f}" if theirs else "")
 
 
 def watching(bench: Bench) -> None:
