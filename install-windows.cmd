@@ -8,7 +8,7 @@ if not exist pyproject.toml goto packed
 rem uv, from astral.sh, fetches Python and the libraries.
 uv --version >nul 2>nul
 if errorlevel 1 powershell -NoProfile -ExecutionPolicy Bypass -Command "irm https://astral.sh/uv/install.ps1 | iex"
-if not defined UV_PYTHON set "UV_PYTHON=3.12"
+if not defined UV_PYTHON set "UV_PYTHON=3.13"
 uv tool install --force --reinstall-package epaopt .
 if errorlevel 1 goto failed
 uv tool update-shell
