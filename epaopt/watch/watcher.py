@@ -15,6 +15,7 @@ from epaopt.watch.runner import Runner
 _BUSY_PAUSE, _IDLE_PAUSE = 0.1, 2.0  # seconds; tables outside the folder send no events
 _CANCEL_WITHIN = 3.0  # seconds, after which the worker is replaced
 _MOST_IDLE_BYTES = 2**30
+_SURVEY_SHARE = 0.1  # of the time, while there are jobs
 
 
 class State(StrEnum):
@@ -63,7 +64,8 @@ class Watcher:
     def __init__(self, request: Request, recursive: bool, board: Board) -> None:
         self._request, self._recursive, self._board = request, recursive, board
         self._contents, self._wake = Contents(), threading.Event()
-        self._touched: list[Path] = [request.network]
+        self._touched: list[Path] = []
+        self._must_list, self._next_survey = True, 0.0
         self._entries: dict[Path, Entry] = {}
         self._passed_over: dict[Path, list[Path]] = {}
         self._running: _Running | None = None
@@ -80,33 +82,50 @@ class Watcher:
             while True:
                 self._wake.clear()
                 self._step()
-                busy = any(
-                    entry.state in (State.SAVING, State.WAITING, State.RUNNING)
-                    for entry in self._entries.values()
-                )
+                busy = self._in(State.SAVING, State.WAITING, State.RUNNING)
                 time.sleep(_BUSY_PAUSE)
-                if not busy:
+                if not (busy or self._must_list):
                     self._wake.wait(_IDLE_PAUSE)
         finally:
             self._runner.close()
 
     def _step(self) -> None:
-        rivals = [path for newest, older in self._passed_over.items() if older for path in (*older, newest)]
-        if self._touched or not newest_of_each(rivals).keys() <= self._entries.keys():
-            while self._touched:
-                self._contents.doubt(self._touched.pop())
-            self._list()
+        while self._touched:
+            self._contents.doubt(self._touched.pop())
+            self._must_list = True
         for kind, *details in self._runner.news():
             self._hear(kind, *details)
+        if time.monotonic() >= self._next_survey or not (self._running or self._in(State.WAITING)):
+            self._survey()
         if self._running:
             self._cancel_if_outdated(self._running)
+        if not self._running:
+            for entry in self._in(State.RUNNING):  # it has just ended
+                self._review(entry)
+            self._start_next()
+        self._board.show(list(self._entries.values()))
+
+    def _in(self, *states: State) -> list[Entry]:
+        return [entry for entry in self._entries.values() if entry.state in states]
+
+    def _survey(self) -> None:
+        """Look at every network. That is slow in a full folder or on a network drive, so jobs go first."""
+        began = time.monotonic()
+        rivals = [path for newest, older in self._passed_over.items() if older for path in (*older, newest)]
+        if self._must_list or not newest_of_each(rivals).keys() <= self._entries.keys():
+            self._must_list = False
+            self._list()
         for entry in self._entries.values():
             if not (self._running and self._running.entry is entry):
                 self._review(entry)
-        waiting = [entry for entry in self._entries.values() if entry.state is State.WAITING]
-        if waiting and not self._running:
-            self._start(min(waiting, key=lambda entry: entry.since))
-        self._board.show(list(self._entries.values()))
+        self._next_survey = began + (time.monotonic() - began) / _SURVEY_SHARE
+
+    def _start_next(self) -> None:
+        for entry in sorted(self._in(State.WAITING), key=lambda entry: entry.since):
+            self._review(entry)
+            if entry.state is State.WAITING:
+                self._start(entry)
+                return
 
     def _list(self) -> None:
         folder, out = self._request.network, self._request.out
