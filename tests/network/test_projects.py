@@ -95,6 +95,7 @@ def test_a_file_that_is_cut_anywhere_is_known_to_be():
                 exported(whole[:length] + padding, PATH, None)
 
 
+@pytest.mark.slow
 def test_damage_gives_only_our_own_errors_in_little_memory():
     rng, whole, read = np.random.default_rng(0), project(renamed={"B": "Château"}), 0
     pieces = b"\x04\xff\xff\xff\x7f", b"\x0c\xff\xff\xff\xff", b"\x12\xff\xff\xff\x7f", b"\x05" + b"\xff" * 10

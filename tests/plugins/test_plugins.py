@@ -35,6 +35,7 @@ def test_pymoos_algorithms_serve_both_tasks(name, two_loop, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it installs a desktop entry")
+@pytest.mark.slow
 def test_the_desktop_entry_is_installed_run_and_removed(tmp_path):
     home = tmp_path / "my data"
     environment = os.environ | {"XDG_DATA_HOME": str(home), "BROWSER": "true"}

@@ -112,6 +112,7 @@ def test_two_loop_is_proven_by_auto(tmp_path):
     assert "proven that no cheaper design" in said(result)
 
 
+@pytest.mark.slow
 def test_hanoi_has_a_bound_from_auto_and_a_proof_from_exact(tmp_path):
     examples = bundled.folder("examples")
     path, text = (
@@ -130,7 +131,9 @@ def test_hanoi_has_a_bound_from_auto_and_a_proof_from_exact(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "keys", [{}, {"max_sizes": 4, "catalog": schemes.CATALOG[2::3]}], ids=["classes", "few sizes"]
+    "keys",
+    first_few([{}, {"max_sizes": 4, "catalog": schemes.CATALOG[2::3]}], 1),
+    ids=["classes", "few sizes"],
 )
 def test_a_large_branched_scheme_is_proven(tmp_path, keys):
     found = epaopt.optimize(saved(tmp_path, schemes.scheme(300, 1)), {"sizing": schemes.KEYS | keys}).sizing

@@ -86,6 +86,7 @@ def test_it_is_the_same_as_one_load_case_for_each(keys, route, tmp_path):
         assert (short.todini, short.min_surplus) == pytest.approx((long.todini, long.min_surplus), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_with_a_pump_and_a_tank_the_fire_is_at_the_peak(route, tmp_path):
     fire = {"name": "fire", "hydrants": "with_demand", "fire_flow": 25, **LIMITS}
     long = sized(tmp_path, PUMPED, min_pressure=20, load_cases=written_out("BCD", [], at="peak")).sizing

@@ -44,6 +44,7 @@ def test_water_age_is_the_time_to_pass_the_pipe(tmp_path, monkeypatch, hours, mo
 
 
 @pytest.mark.parametrize("trial_seconds", [0, 100], ids=["sensitivities", "trial runs"])
+@pytest.mark.slow
 def test_what_a_limit_costs_is_near_what_easing_it_saves(tmp_path, monkeypatch, trial_seconds):
     monkeypatch.setattr(limit_costs, "_TRIAL_SECONDS", trial_seconds)
 

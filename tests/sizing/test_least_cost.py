@@ -10,6 +10,7 @@ from helpers import (
     TWO_LOOP_SIZING,
     VELOCITY,
     epanet,
+    first_few,
     generated,
     least_pressure,
     network_of,
@@ -79,7 +80,7 @@ def test_the_two_loop_record(tmp_path):
 
 
 @pytest.mark.parametrize("problem", PROBLEMS)
-@pytest.mark.parametrize("method", ["auto", "sa", "sar", "sacer", "ga"])
+@pytest.mark.parametrize("method", first_few(["auto", "ga", "sacer", "sa", "sar"], 3))
 def test_every_method_on_every_kind_of_problem(problem, method, tmp_path, monkeypatch):
     monkeypatch.setattr(every_design, "MOST_SECONDS", 0)  # or auto would not search at all
     text, keys = PROBLEMS[problem]

@@ -41,7 +41,11 @@ def works(sizing):
     [
         ({"replace": [151], **GROWTH}, 231_000),
         ({"parallel": [151]}, 0),
-        ({"replace": "all", "parallel": "all", "max_evaluations": 400, **GROWTH}, 231_000),
+        pytest.param(
+            {"replace": "all", "parallel": "all", "max_evaluations": 400, **GROWTH},
+            231_000,
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_a_town_gets_only_the_works_that_it_needs(keys, cost, net3):

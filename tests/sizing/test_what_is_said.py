@@ -176,6 +176,7 @@ def test_the_search_skips_steps_that_repeat_others(times):
     assert survey.pressure[0][1] == pytest.approx(epanet(text.replace(" 300 ", " 400 "))["B"].min(), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_tanks_in_short_steps_are_drafted_in_long_ones_and_confirmed_in_their_own(tmp_path, monkeypatch):
     monkeypatch.setattr("epaopt.sizing.auto.routes._SLOW", 0)
     hourly = sized(tmp_path, PUMPED, min_pressure=25).sizing

@@ -146,6 +146,7 @@ def test_a_kill_at_any_moment_leaves_whole_output(watch):
     until(lambda: all(map(is_current, paths)))
 
 
+@pytest.mark.slow
 def test_sidecars_tables_subfolders_and_errors(watch):
     (folder := watch.folder / "north").mkdir()
     path, error = saved(folder, TWO_LOOP), folder / "net.error.txt"
