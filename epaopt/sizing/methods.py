@@ -71,6 +71,7 @@ def search(
             if not proof.is_complete:
                 searching = deadline.share(_SEARCH_SHARE if patient and proof.takes_loops else 1)
                 auto.run(Effort.of(searching, usual, most), progress)
+            proof.collect()
             if patient and not auto.tried_everything:
                 proof.branch(proving)
             bound, why_no_bound = findings.value if auto.tried_everything else proof.bound, proof.why_none

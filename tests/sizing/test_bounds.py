@@ -100,6 +100,7 @@ def test_no_bound_passes_the_best_of_all_designs(batch, monkeypatch):
             proof = Proof(study, findings, workers, patient=True)
             for step in (proof.solve_tree, proof.glance, proof.branch):
                 step(Deadline(0.6))
+                proof.collect()
                 assert proof.bound <= least * (1 + 1e-9), seed
         assert not proof.is_complete or findings.value == pytest.approx(least), seed
         proven += proof.is_complete

@@ -1,10 +1,12 @@
 """How little a design can cost: which way to find out, and how long to spend on it."""
 
+from concurrent.futures import Future
+
 import numpy as np
 
-from epaopt.compute.arrays import Ints
+from epaopt.compute.arrays import Floats, Ints
 from epaopt.compute.deadline import Deadline
-from epaopt.compute.workers import Workers
+from epaopt.compute.workers import Workers, result_of
 from epaopt.network.branches import feeders
 from epaopt.network.codes import LinkKind, Option
 from epaopt.search.method import Findings
@@ -35,6 +37,7 @@ class Proof:
         self._study, self._findings, self._workers, self._patient = study, findings, workers, patient
         self._layout = branches(study.network, study.choices.may_close)
         self._loads, self._bound = Loads(study.choices), -np.inf
+        self._aside: Future[Proof] | None = None
         self.obstacle = self._obstacle()
 
     @property
@@ -102,7 +105,7 @@ class Proof:
             program.exclude(design)
 
     def glance(self, deadline: Deadline) -> None:
-        """Before the search: a first bound if it comes cheaply, and for a tiny network most often a proof."""
+        """Start on a first bound if it comes cheaply. For a tiny network it is most often a proof."""
         pipes = len(self._study.network.link_ids)
         if (
             self.is_complete
@@ -110,23 +113,41 @@ class Proof:
             or self._seconds(1) > min(_GLANCE_SHARE * deadline.seconds_left(), _QUICK_SECONDS)
         ):
             return
-        chosen = self._tightest_moments(_INSTANT)
-        is_tiny = pipes * len(self._study.runs) <= _TINY and pipes * len(chosen) <= _TINY
-        self._branch(
-            chosen,
-            _TINY_BOXES if is_tiny else 1,
-            deadline.share(_TINY_SHARE if is_tiny else _GLANCE_SHARE),
-            False,
-        )
+        margins = self._margins()
+        chosen = self._tightest_moments(margins, _INSTANT)
+        if pipes * max(len(self._study.runs), len(chosen)) <= _TINY:
+            self._branch(chosen, _TINY_BOXES, deadline.share(_TINY_SHARE))
+        elif margins.min() < 0:  # the bound may show that there is nothing to search for
+            self._branch(chosen, 1, deadline.share(_GLANCE_SHARE))
+        else:
+            self._aside = self._workers.submit(self._first_box, chosen, deadline.share(_GLANCE_SHARE))
+
+    def collect(self) -> None:
+        """After the search: take what `glance` has found meanwhile."""
+        if self._aside is None:
+            return
+        aside, self._aside = result_of(self._aside), None
+        self._bound, found = max(self._bound, aside.bound), aside._findings
+        self._findings.evaluations += found.evaluations
+        if found.improvements:
+            self._findings.offer(found.improvements[-1], found.value, 0.0)
 
     def branch(self, deadline: Deadline) -> None:
         """After the search, whose best design rules out most of the rest."""
         if not self.is_complete and self.takes_loops:
-            self._branch(
-                self._tightest_moments(deadline.seconds_left() / 4), np.inf, deadline, may_compile=True
-            )
+            chosen = self._tightest_moments(self._margins(), deadline.seconds_left() / 4)
+            self._branch(chosen, np.inf, deadline, may_compile=True)
 
-    def _branch(self, chosen: list[Moment], boxes: float, deadline: Deadline, may_compile: bool) -> None:
+    def _first_box(self, chosen: list[Moment], deadline: Deadline) -> "Proof":
+        """It keeps its findings apart from the search's, so that runs repeat."""
+        with Workers(1) as alone:
+            aside = Proof(self._study, Findings(deadline), alone, patient=False)
+            aside._branch(chosen, 1, deadline)
+        return aside
+
+    def _branch(
+        self, chosen: list[Moment], boxes: float, deadline: Deadline, may_compile: bool = False
+    ) -> None:
         last = LastDesigns(self._study, self._findings, may_compile)
         branching = Branching(Loops(self._study.choices, chosen), last)
         branching.run(boxes, deadline, self._workers)
@@ -150,12 +171,15 @@ class Proof:
             return "both loops and valves or check valves"
         return "valves other than reducing ones" * bool((kinds > LinkKind.PRESSURE_REDUCER).any())
 
-    def _tightest_moments(self, seconds: float) -> list[Moment]:
+    def _margins(self) -> Floats:
+        """By run, of the best design, or else of the largest."""
+        design = self._study.choices.largest() if self._findings.best is None else self._findings.best
+        return self._study.epanet().by_case(design[None])[0, :, 0]
+
+    def _tightest_moments(self, margins: Floats, seconds: float) -> list[Moment]:
         """Any of them give a bound. Those that the best design only just passes give the highest."""
         study, network = self._study, self._study.network
         most = 1 + sum(self._seconds(count) <= seconds for count in range(2, _MOST_MOMENTS + 1))
-        design = study.choices.largest() if self._findings.best is None else self._findings.best
-        margins = study.epanet().by_case(design[None])[0, :, 0]
         runs = [study.runs[index] for index in np.argsort(margins, kind="stable")[: most + 1].tolist()]
         by_run = [
             sorted(moments(study.choices, self._loads, case), key=lambda each: -np.abs(each.demand).sum())
