@@ -9,6 +9,7 @@ from epaopt.network import dialects
 from epaopt.network.codes import Node
 from epaopt.network.connections import islands
 from epaopt.network.patch import number
+from epaopt.network.tank_stops import with_working_stops
 from epaopt.network.text import NODE_SECTIONS, InpText, Row
 from epaopt.network.toolkit import Project, ToolkitError
 
@@ -50,6 +51,8 @@ def private_copy(text: InpText, *, with_quality: bool = False) -> bytes:
                     fields, points = dialects.modern_pump(row)
                     curves += [_line(point, row) for point in points]
                 fields = _with_power(Row(row.index, fields), power_factor)
+            elif section.name == "TANKS":
+                fields = with_working_stops(text, Row(row.index, fields), metric=_is_metric(text))
             lines.append(_line(fields, row))
     return "\n".join([*lines, "[CURVES]", *curves, "[PIPES]", *_ties(text), ""]).encode(id_encoding(text))
 
@@ -96,10 +99,13 @@ def _explain(text: InpText, cause: str, line: str) -> str:
 
 def pump_power_factor(text: InpText) -> float:
     """What this file's pump powers are multiplied by, so that the toolkit applies their true value."""
-    units = text.option("UNIT")
-    metric = units is not None and units.fields[-1].upper().startswith(_METRIC_FLOWS)
     has_power = any(power_column(row) or len(row.fields) == 4 for row in text.rows("PUMPS"))
-    return _metric_power_factor() if metric and has_power else 1.0
+    return _metric_power_factor() if _is_metric(text) and has_power else 1.0
+
+
+def _is_metric(text: InpText) -> bool:
+    units = text.option("UNIT")
+    return units is not None and units.fields[-1].upper().startswith(_METRIC_FLOWS)
 
 
 @cache

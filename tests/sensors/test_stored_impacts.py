@@ -1,5 +1,7 @@
 """The cache, and the files of WST and Chama."""
 
+import zipfile
+
 import numpy as np
 import pytest
 from helpers import PUMPED, saved
@@ -41,7 +43,12 @@ def test_a_damaged_cache_is_rebuilt(damage, tmp_path, simulations):
     with np.load(path) as stored:
         arrays = dict(stored)
     if damage in ("cut", "flipped"):
-        path.write_bytes(data[:2000] + (bytes(9 * [255]) + data[2009:] if damage == "flipped" else b""))
+        with zipfile.ZipFile(path) as archive:
+            largest = max(archive.infolist(), key=lambda member: member.compress_size)
+        at = largest.header_offset + largest.compress_size  # among its numbers, since its header comes first
+        path.write_bytes(
+            data[:at] + (bytes([data[at] ^ 255]) + data[at + 1 :] if damage == "flipped" else b"")
+        )
     else:
         np.savez(
             path,
