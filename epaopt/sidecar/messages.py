@@ -29,8 +29,10 @@ def describe(error: ErrorDetails) -> str:
 
 
 def not_one_of(value: object, allowed: list[str]) -> str:
-    advice = suggestion(str(value), allowed) or f"use one of {', '.join(allowed)}"
-    return f"'{value}' is not known; {advice}"
+    choices = f"use one of {', '.join(allowed)}"
+    if value is None:
+        return f"this has no value; {choices}"
+    return f"'{value}' is not known; {suggestion(str(value), allowed) or choices}"
 
 
 def _cause(error: ErrorDetails) -> str:

@@ -35,6 +35,7 @@ def test_all_mistakes_come_at_once_with_their_lines():
     ("text", "cause"),
     [
         (SIZING + "  start: file\n  start: scratch\n", "line 4: start: this key is already on line 3"),
+        (SIZING + "  start:\n", "line 3: start: this has no value; use one of file, scratch"),
         ("sizing:\n\tpipes: all\n", "spaces, not tabs"),
         ("sensors:\ncount: 5\n", "must be indented"),
         ("sizing:\n  catalog: [{diameter: 4, cost: 1}, {diameter: 12, cost: 2}]\n", "really 4 to 12 mm"),

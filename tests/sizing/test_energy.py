@@ -11,6 +11,7 @@ from helpers import (
     checked,
     epanet,
     inp,
+    network_of,
     said,
     saved,
     sized,
@@ -21,6 +22,7 @@ from helpers import (
 
 from epaopt import InputError, bundled
 from epaopt.network.library import library
+from epaopt.network.private_copy import private_copy
 from epaopt.sizing.auto import every_design
 
 ENERGY = {"price": "0.15 /kWh", "years": 20, "discount_rate": 0.04}
@@ -37,7 +39,8 @@ RISING_MAIN = inp(
 
 def epanets_report(text, folder):
     """By pump, the kWh and the cost of a day."""
-    source, report = saved(folder, with_rows(text, "[REPORT]", "Energy Yes"), "own.inp"), folder / "own.rpt"
+    copy = private_copy(network_of(text).text)  # in which a full tank stops
+    source, report = saved(folder, copy + b"[REPORT]\nEnergy Yes\n", "own.inp"), folder / "own.rpt"
     engine, handle = library(), ctypes.c_void_p()
     engine.EN_createproject(ctypes.byref(handle))
     assert engine.EN_runproject(handle, bytes(source), bytes(report), bytes(folder / "own.out"), None) < 100

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import CATALOG, HEAD, PUMPED, epanet, inp, saved, written
+from helpers import CATALOG, HEAD, PRESSURE, PUMPED, epanet, epanet_2_2, inp, saved, written
 
 import epaopt
 from benchmarks import schemes
@@ -18,10 +18,10 @@ def test_graphs_are_epanets_runs_before_and_after(tmp_path):
     path = saved(tmp_path, PUMPED)
     result = epaopt.optimize(path, {"sizing": {"catalog": CATALOG, "min_pressure": 20}})
     for role, file in (("before", path), ("after", written(path))):
-        heads = epanet(file, HEAD)
+        heads, pressures = (epanet(file, reading, epanet_2_2()) for reading in (HEAD, PRESSURE))
         assert lines_of(result, "tank_level")[1][role].y == pytest.approx(heads["T"] - 45, rel=1e-4)
         graph, lines = lines_of(result, "pressure")
-        assert lines[role].y == pytest.approx(epanet(file)[graph.title.split()[-1]], rel=1e-4)
+        assert lines[role].y == pytest.approx(pressures[graph.title.split()[-1]], rel=1e-4)
     used, pumping = lines_of(result, "pumping")[1], result.sizing.pumping
     assert used["after"].y[-1] == pytest.approx(pumping.kwh_per_day, rel=1e-4)
     assert used["before"].y[-1] == pytest.approx(pumping.kwh_per_day_before, rel=1e-4)
