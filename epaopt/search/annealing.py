@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
 import numpy as np
-from pydantic import Field
+from annotated_types import Ge, Gt, Lt
 
 from epaopt.compute.arrays import Ints
 from epaopt.search.method import Method, Search
 
-Share = Annotated[float, Field(gt=0, lt=1)]
-Count = Annotated[int, Field(ge=1)]
+Share = Annotated[float, Gt(0), Lt(1)]
+Count = Annotated[int, Ge(1)]
 _MOST_LEVELS, _MOST_SCORED, _MOST_FRUITLESS = 2000, 200_000, 20
 
 

@@ -3,14 +3,15 @@
 from typing import Annotated, Literal
 
 import numpy as np
+from annotated_types import Ge, Le
 from pydantic import Field
 
 from epaopt.compute.arrays import Floats, Ints
 from epaopt.search.method import Method, Search
 from epaopt.search.problem import Scores
 
-Probability = Annotated[float, Field(ge=0, le=1)]
-Population = Annotated[int, Field(ge=4, le=10_000)]
+Probability = Annotated[float, Ge(0), Le(1)]
+Population = Annotated[int, Ge(4), Le(10_000)]
 
 
 class Evolution(Method):

@@ -4,10 +4,10 @@ import re
 from typing import Annotated
 
 import numpy as np
+from annotated_types import Gt, MinLen
 from pydantic import (
     AfterValidator,
     BeforeValidator,
-    Field,
     ModelWrapValidatorHandler,
     ValidationInfo,
     model_validator,
@@ -78,7 +78,7 @@ PressureClass = Annotated[
     float,
     measured(Quantity.PRESSURE),
     BeforeValidator(_class_with_unit, json_schema_input_type=float | str),
-    Field(gt=0),
+    Gt(0),
 ]
 
 
@@ -143,7 +143,7 @@ def _sorted_and_plausible(sizes: list[Size], info: ValidationInfo) -> list[Size]
 
 Catalog = Annotated[
     list[Size],
-    Field(min_length=1),
+    MinLen(1),
     BeforeValidator(_from_file, json_schema_input_type=list[Size] | str),
     AfterValidator(_sorted_and_plausible),
 ]

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Self
 
+from annotated_types import MinLen
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from epaopt.errors import InputError
@@ -13,7 +14,7 @@ from epaopt.sidecar.quantities import Count, Duration, MassRate, Seconds
 from epaopt.sidecar.selectors import Nodes
 from epaopt.sidecar.task import OneOrMore
 
-SomeNodes = Annotated[Nodes, Field(min_length=1)]
+SomeNodes = Annotated[Nodes, MinLen(1)]
 _EXCLUDES = {
     "file": (
         "nodes", "together", "nodes_at_once", "starts", "start_every", "start_within", "starts_per_node",

@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+from annotated_types import Gt
 from pydantic import BeforeValidator, Field, ValidationInfo
 
 from epaopt.network.units import Quantity, split_quantity
@@ -28,7 +29,7 @@ def _litres_a_day(value: object, info: ValidationInfo) -> float:
     return number * units.factor(unit, Quantity.FLOW) / units.factor("L/d", Quantity.FLOW)
 
 
-LitresADay = Annotated[float, BeforeValidator(_litres_a_day, json_schema_input_type=float | str), Field(gt=0)]
+LitresADay = Annotated[float, BeforeValidator(_litres_a_day, json_schema_input_type=float | str), Gt(0)]
 
 
 class Health(Section):

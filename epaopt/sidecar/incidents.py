@@ -4,7 +4,8 @@ from dataclasses import replace
 from itertools import product
 from typing import Annotated, Self
 
-from pydantic import Field, PlainValidator, TypeAdapter, ValidationInfo, model_validator
+from annotated_types import Gt
+from pydantic import PlainValidator, TypeAdapter, ValidationInfo, model_validator
 
 from epaopt.errors import some
 from epaopt.network.conditions import Conditions, Incident
@@ -19,7 +20,7 @@ from epaopt.sidecar.situation import Situation
 from epaopt.sidecar.tables import is_table, read_table
 
 MAX_RUNS = 20_000
-_FireFlow = Annotated[Flow, Field(gt=0)]
+_FireFlow = Annotated[Flow, Gt(0)]
 
 
 class _FireRow(Section):

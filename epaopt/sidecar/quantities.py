@@ -3,7 +3,8 @@
 import re
 from typing import Annotated
 
-from pydantic import BeforeValidator, Field, ValidationInfo
+from annotated_types import Ge, Gt, Le
+from pydantic import BeforeValidator, ValidationInfo
 
 from epaopt.network.codes import Formula
 from epaopt.network.model import Network
@@ -61,16 +62,17 @@ def _seconds(value: object, info: ValidationInfo) -> int:
     return round(3600 * context_of(info).network.units.parse(_text(value), Quantity.TIME))
 
 
+# No named type holds a Field, through which pydantic 2.10 passes one key's default on to other keys.
 Number = Annotated[float, BeforeValidator(plain_number, json_schema_input_type=float)]
-Positive = Annotated[Number, Field(gt=0)]
-NotNegative = Annotated[Number, Field(ge=0)]
-Share = Annotated[Number, Field(gt=0, le=1)]
-Whole = Annotated[int, BeforeValidator(plain_number, json_schema_input_type=int), Field(ge=0)]
-Count = Annotated[Whole, Field(ge=1)]
-Diameter = Annotated[float, measured(Quantity.DIAMETER), Field(gt=0)]
+Positive = Annotated[Number, Gt(0)]
+NotNegative = Annotated[Number, Ge(0)]
+Share = Annotated[Number, Gt(0), Le(1)]
+Whole = Annotated[int, BeforeValidator(plain_number, json_schema_input_type=int), Ge(0)]
+Count = Annotated[Whole, Ge(1)]
+Diameter = Annotated[float, measured(Quantity.DIAMETER), Gt(0)]
 Flow = Annotated[float, measured(Quantity.FLOW)]
-MassRate = Annotated[float, measured(Quantity.MASS_RATE), Field(gt=0)]
-Concentration = Annotated[float, measured(Quantity.CONCENTRATION), Field(ge=0)]
-UnitCost = Annotated[float, BeforeValidator(_unit_cost, json_schema_input_type=float | str), Field(ge=0)]
-Seconds = Annotated[int, BeforeValidator(_seconds, json_schema_input_type=float | str), Field(ge=0)]
-Duration = Annotated[Seconds, Field(gt=0)]
+MassRate = Annotated[float, measured(Quantity.MASS_RATE), Gt(0)]
+Concentration = Annotated[float, measured(Quantity.CONCENTRATION), Ge(0)]
+UnitCost = Annotated[float, BeforeValidator(_unit_cost, json_schema_input_type=float | str), Ge(0)]
+Seconds = Annotated[int, BeforeValidator(_seconds, json_schema_input_type=float | str), Ge(0)]
+Duration = Annotated[Seconds, Gt(0)]

@@ -6,6 +6,7 @@ from typing import Any
 from epaopt.sidecar.loading import Tasks
 
 FILE = "sidecar.schema.json"
+_OF_SOME_VERSIONS = (("additionalProperties", True), ("format", "path"))  # of pydantic; they mean nothing
 
 
 def schema_text() -> str:
@@ -22,7 +23,7 @@ def _for_yaml(part: Any) -> Any:
     part = {
         key: _for_yaml(value)
         for key, value in part.items()
-        if key not in ("title", "default", "gt", "ge", "le", "lt")
+        if key not in ("title", "default", "gt", "ge", "le", "lt") and (key, value) not in _OF_SOME_VERSIONS
     }
     if (
         part.get("type") == "string" and "enum" not in part

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+from annotated_types import Ge
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from epaopt.network.units import Quantity
@@ -67,7 +68,7 @@ def _detection_limit(value: object, info: ValidationInfo) -> float:
 
 
 DetectionLimit = Annotated[
-    float, BeforeValidator(_detection_limit, json_schema_input_type=float | str), Field(ge=0)
+    float, BeforeValidator(_detection_limit, json_schema_input_type=float | str), Ge(0)
 ]
 
 
