@@ -8,6 +8,7 @@ import random
 import signal
 import sys
 import time
+from functools import partial
 
 import psutil
 import pytest
@@ -42,7 +43,14 @@ def version(number):
 def result_of(path):
     try:
         return json.loads((path.with_suffix(".opt") / "result.json").read_bytes())
-    except FileNotFoundError:
+    except (FileNotFoundError, PermissionError):  # on Windows, while it is being replaced
+        return None
+
+
+def is_renamed(path, target):
+    try:
+        return path.replace(target)
+    except PermissionError:  # on Windows, for the instant in which any program looks at the target
         return None
 
 
@@ -105,7 +113,7 @@ def test_slow_saves_quick_saves_many_files_and_a_restart(watch):
     assert (watch.log.count("running"), is_current(path)) == (1, True)
 
     for number in range(1, 21):
-        saved(watch.folder, version(number), "~saving.tmp").replace(path)
+        until(partial(is_renamed, saved(watch.folder, version(number), "~saving.tmp"), path))
         time.sleep(0.03)
     until(lambda: is_current(path))
 
