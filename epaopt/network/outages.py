@@ -18,8 +18,8 @@ from epaopt.network.toolkit import FIRST_ERROR, Project
 from epaopt.network.zones import NO_WATER, Zones, find_zones, join
 
 _TRICKLE = 1e-7  # of a demand: nothing to the network, but it still shows whether the junction wants water
-# How a link is closed: all through a run, by a control, or by its flow.
-_FOR_GOOD, _BY_ORDER, _ANYHOW = range(3)
+# How a link is closed: all through a run, by a control, by its flow, or at an earlier look at this step too.
+_FOR_GOOD, _BY_ORDER, _ANYHOW, _AT_ANY_LOOK = range(4)
 _THINNER = 1e-3
 _DIAMETER, _STATUS, _CLOSED = int(Link.DIAMETER), int(Link.STATUS), int(State.CLOSED)
 _STATE, _FLOW, _VELOCITY, _HEADLOSS = map(int, (Link.STATE, Link.FLOW, Link.VELOCITY, Link.HEADLOSS))
@@ -87,10 +87,13 @@ def solve_step(
     any_cut_off = _find_cut_off(en, cuts, _ANYHOW, value)
     if any_cut_off:
         # An absurd pressure shuts check valves nearby, so closures that were ordered come first.
-        for closed in (_BY_ORDER, _ANYHOW):
-            any_cut_off = _find_cut_off(en, cuts, closed, value)
+        # With those demands gone, more valves may shut, as against an inflow that has nowhere to go.
+        for look in range(_BY_ORDER, _AT_ANY_LOOK + len(cuts.zones.gate)):
+            any_cut_off = _find_cut_off(en, cuts, min(look, _AT_ANY_LOOK), value)
             if _turn_down(en, cuts):
                 failed = _solve(en, cuts, seconds, value)
+            elif look >= _ANYHOW:
+                break
     return failed, any_cut_off
 
 
@@ -121,9 +124,9 @@ def _solve(en: Calls, cuts: Outages, seconds: Ints, value: Floats) -> bool:
 def _find_cut_off(en: Calls, cuts: Outages, closed: int, value: Floats) -> bool:
     zones = cuts.zones
     for gate in range(len(zones.gate)):
-        code, when_shut = (_STATUS, 0) if closed == _ANYHOW else (_STATE, _CLOSED)
+        code, when_shut = (_STATUS, 0) if closed >= _ANYHOW else (_STATE, _CLOSED)
         call(en.getlinkvalue, en.handle, (zones.gate[gate] + 1, code, value))
-        is_shut = value[0] == when_shut
+        is_shut = value[0] == when_shut or (closed == _AT_ANY_LOOK and not zones.is_open[gate])
         zones.is_open[gate] = not (cuts.is_out[zones.gate[gate]] or (is_shut and cuts.closes[gate] <= closed))
     return join(zones)
 
