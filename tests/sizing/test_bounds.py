@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 
 import numpy as np
 import pytest
@@ -80,6 +81,8 @@ def small_study(seed):
         {"name": "fire", "hydrants": ["J1", "J2", "J3"], "fire_flow": 10, "min_pressure": 5},
         {"name": "burst", "each_closed": pipes[2:5], "min_pressure": 5},
     )
+    if not loops and seed % 3 == 0 and "optional" not in keys:  # check valves, which may face either way
+        text = re.sub(r"^P[13] .*", r"\g<0> CV", text, count=1 + seed % 2, flags=re.M)
     return study_of(text, **keys, load_cases=[case for case in cases if sometimes(0.2)])
 
 
@@ -88,23 +91,47 @@ def least_of_all(study):
     return study.choices.cost(designs)[study.epanet().are_feasible(designs)].min(initial=np.inf)
 
 
+def is_proven(study, name=None):
+    """On the way, each bound is held against the best of all designs."""
+    findings, least = Findings(Deadline()), least_of_all(study)
+    with Workers(1) as workers:
+        proof = Proof(study, findings, workers, patient=True)
+        for step in (proof.solve_tree, proof.glance, proof.branch):
+            step(Deadline(0.6))
+            proof.collect()
+            assert proof.bound <= least * (1 + 1e-9), name
+    assert not proof.is_complete or findings.value == pytest.approx(least), name
+    return proof.is_complete
+
+
 @pytest.mark.parametrize("batch", first_few(range(NETWORKS // BATCH), 1))
 def test_no_bound_passes_the_best_of_all_designs(batch, monkeypatch):
     proven = 0
     for seed in range(batch * BATCH, (batch + 1) * BATCH):
         # Mostly, nothing is tried one by one until the bounds have ruled out all else.
         monkeypatch.setattr(last_designs, "_MOST_LISTED", 1 if seed % 4 else 30)
-        study, findings = small_study(seed), Findings(Deadline())
-        least = least_of_all(study)
-        with Workers(1) as workers:
-            proof = Proof(study, findings, workers, patient=True)
-            for step in (proof.solve_tree, proof.glance, proof.branch):
-                step(Deadline(0.6))
-                proof.collect()
-                assert proof.bound <= least * (1 + 1e-9), seed
-        assert not proof.is_complete or findings.value == pytest.approx(least), seed
-        proven += proof.is_complete
+        proven += is_proven(small_study(seed), seed)
     assert proven >= 0.3 * BATCH  # and more, the quicker the computer
+
+
+BURST = {"parallel": ["2"], "load_cases": [{"name": "burst", "each_closed": ["2"], "min_pressure": 20}]}
+
+
+@pytest.mark.parametrize(
+    ("end", "link", "keys"),
+    [
+        ("B 0 20", "2 A B 500 200 120", BURST),
+        ("B 0 20", "2 B A 500 200 120 0 CV", {}),
+        ("B 0 -60", "2 A B 500 200 120 0 CV", {"existing_violations": "no_worse", "max_pressure": 61}),
+    ],
+    ids=["a burst beside a twin", "demand behind a check valve", "inflow behind one"],
+)
+def test_what_is_cut_off_adds_nothing_to_a_bound(end, link, keys, monkeypatch):
+    monkeypatch.setattr(last_designs, "_MOST_LISTED", 1)
+    text = inp(junctions=f"A 0 5,{end}", reservoirs="R 60", pipes=f"1 R A 2000 300 120,{link}")
+    study = study_of(text, catalog=CATALOG, pipes=["1"], min_pressure=30, **keys)
+    assert least_of_all(study) < np.inf
+    is_proven(study)
 
 
 def test_two_loop_is_proven_by_auto(tmp_path):

@@ -42,7 +42,7 @@ class Moment(NamedTuple):
 
 
 def moments(choices: Choices, loads: Loads, case: Case) -> list[Moment]:
-    """Limits of other kinds are left out, which can only lower a bound."""
+    """Limits of other kinds are left out, which can only lower a bound. So are steps of uncertain demand."""
     network, units, closed = choices.network, choices.network.units, loads.closed(case.conditions)
     nodes, links, feet = len(network.node_ids), len(network.link_ids), units.feet_per_length
     may_be_dry = ~network.supplied(~closed & ~choices.may_close)
@@ -53,6 +53,8 @@ def moments(choices: Choices, loads: Loads, case: Case) -> list[Moment]:
     ):
         demand = load * network.is_junction
         pressure = _ranges(case, bounds, Node.PRESSURE, nodes)
+        if demand[may_be_dry & ~(pressure[0] > NO_WATER)].any():  # a design may serve it or not, as it likes
+            continue
         pressure[0, pressure[0] <= NO_WATER / 100] = -np.inf
         head = (network.elevation + pressure / units.pressure_per_head) * feet
         head[:, may_be_dry & (demand == 0)] = [[-np.inf], [np.inf]]  # a junction that is cut off has no limit

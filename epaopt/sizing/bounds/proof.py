@@ -1,6 +1,7 @@
 """How little a design can cost: which way to find out, and how long to spend on it."""
 
 from concurrent.futures import Future
+from itertools import islice
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from epaopt.sizing.bounds.moments import Leeway, Moment, moments
 from epaopt.sizing.bounds.tree import Tree, branches
 from epaopt.sizing.bounds.tree_program import TreeProgram
 from epaopt.sizing.bounds.tree_sizes import TreeSizes
+from epaopt.sizing.cases.case import Case
 from epaopt.sizing.cases.loads import Loads
 from epaopt.sizing.gravity.model import what_varies_the_loads
 from epaopt.sizing.study import Study
@@ -169,7 +171,14 @@ class Proof:
             return varying
         if self._layout is None and (kinds != LinkKind.PIPE).any():
             return "both loops and valves or check valves"
-        return "valves other than reducing ones" * bool((kinds > LinkKind.PRESSURE_REDUCER).any())
+        if (kinds > LinkKind.PRESSURE_REDUCER).any():
+            return "valves other than reducing ones"
+        return "" if any(map(self._moments_of, study.runs)) else "junctions that only some designs supply"
+
+    def _moments_of(self, case: Case) -> list[Moment]:
+        """Those with demand, the peak first."""
+        found = [] if case.conditions.taps_shut else moments(self._study.choices, self._loads, case)
+        return sorted(found, key=lambda each: -np.abs(each.demand).sum())
 
     def _margins(self) -> Floats:
         """By run, of the best design, or else of the largest."""
@@ -180,12 +189,8 @@ class Proof:
         """Any of them give a bound. Those that the best design only just passes give the highest."""
         study, network = self._study, self._study.network
         most = 1 + sum(self._seconds(count) <= seconds for count in range(2, _MOST_MOMENTS + 1))
-        runs = [study.runs[index] for index in np.argsort(margins, kind="stable")[: most + 1].tolist()]
-        by_run = [
-            sorted(moments(study.choices, self._loads, case), key=lambda each: -np.abs(each.demand).sum())
-            for case in runs
-            if not case.conditions.taps_shut
-        ]
+        runs = (study.runs[index] for index in np.argsort(margins, kind="stable").tolist())
+        by_run = list(islice(filter(None, map(self._moments_of, runs)), most))
         # Each run's peak comes first, then its other steps unless the peak has as much demand everywhere.
         chosen = [own[0] for own in by_run]
         chosen += [each for own in by_run for each in own[1:] if (each.demand > own[0].demand).any()]

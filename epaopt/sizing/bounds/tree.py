@@ -55,18 +55,22 @@ class Tree:
         demand, head, _, speed, most_loss, is_closed = map(np.array, zip(*moments, strict=True))
         flow, is_wet = demand[:, far] * (far >= 0), ~is_closed[:, self.link] & (far >= 0)
         fed = np.flatnonzero(self.feeder >= 0)
-        for place in fed[::-1]:
-            flow[:, self.feeder[place]] += flow[:, place]
-        for place in fed:
+        is_reducer = network.link_kind[self.link] == LinkKind.PRESSURE_REDUCER
+        settings, faces_away = _settings(network, self.link, is_reducer), network.ends[self.link, 1] == far
+        is_one_way = (network.link_kind[self.link] == LinkKind.CHECK_VALVE_PIPE) | np.isfinite(settings)
+        for place in range(len(self.link))[::-1]:
+            if is_one_way[place]:  # unless water goes its way, it shuts and cuts off all beyond it
+                is_wet[:, place] &= flow[:, place] * (1 if faces_away[place] else -1) > 0
+                flow[:, place] *= is_wet[:, place]
+            if self.feeder[place] >= 0:
+                flow[:, self.feeder[place]] += flow[:, place]
+        for place in fed.tolist():
             is_wet[:, place] &= is_wet[:, self.feeder[place]]
         self.source = np.where(self.feeder < 0, head[:, 0, near], 0.0)  # for the links at a source
         self.low, self.high = (
             np.where(is_wet, head[:, k, far], end) for k, end in enumerate((-np.inf, np.inf))
         )
-        is_reducer = (network.link_kind[self.link] == LinkKind.PRESSURE_REDUCER) & (
-            network.ends[self.link, 1] == far
-        )
-        self.setting = np.where(is_reducer & (flow > 0), _settings(network, self.link, is_reducer), np.inf)
+        self.setting = np.where(faces_away & (flow > 0), settings, np.inf)
 
         losses, width = Losses(choices, {}), choices.costs.shape[1]
         area = losses.area[self.link]
