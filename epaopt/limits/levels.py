@@ -67,7 +67,9 @@ class _FinalLevel(LevelLimit):
     only_at_the_end = spans_the_run = True
 
     def over_the_run(self, network: Network, elements: Ints, readings: Floats, shares: Floats) -> Floats:
-        return np.broadcast_to(readings[-1], readings.shape)
+        """The final heads. EPANET may take a tank a little below its bottom, which is no emptier."""
+        bottom = (network.elevation + network.at_tanks(network.min_level))[elements]
+        return np.broadcast_to(np.maximum(readings[-1], bottom), readings.shape)
 
 
 class Refill(_FinalLevel):

@@ -84,7 +84,7 @@ class Study:
         if self.tariff.lacks_prices:
             cause = "the network's [ENERGY] section has no price; give one there, or here as '0.15 /kWh'"
             raise sidecar.mistake(cause, "sizing", "energy", "price")
-        if self.tariff.days and self._has_tanks_over_time:
+        if self.tariff.days and self.has_tanks_over_time:
             self.tariff.allow_for_storage(self._reference_simulation())
         self.objectives: list[str] = list(dict.fromkeys([*settings.objectives, *settings.require]))
         if settings.energy:
@@ -178,7 +178,7 @@ class Study:
     @property
     def longer_step(self) -> int | None:
         """A hydraulic step of up to an hour that the patterns allow, if the file's is far shorter."""
-        if not self._has_tanks_over_time:
+        if not self.has_tanks_over_time:
             return None
         step = math.gcd(timing_without_repeats(self.network).step, _HOUR)
         return step if step >= _MUCH_LONGER * self.network.hydraulic_step else None
@@ -192,12 +192,8 @@ class Study:
         return other
 
     @property
-    def may_jump(self) -> bool:
-        """Whether a small change of design can make pressures jump, as tanks fill, empty and switch pumps."""
-        return self._has_tanks_over_time
-
-    @property
-    def _has_tanks_over_time(self) -> bool:
+    def has_tanks_over_time(self) -> bool:
+        """If so, a small change of design can make pressures jump, as tanks fill, empty and switch pumps."""
         return bool(self.network.duration and len(self.network.tanks))
 
     def _look_at_the_file(self, network: Network, job: Job | None, only_for_a_check: bool) -> list[int]:

@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import connected_components
 
 from epaopt.compute.arrays import Bools, Floats, Ints
+from epaopt.compute.compiling import kernel
 from epaopt.network.codes import Link, LinkKind, Node, State
 from epaopt.network.conditions import Conditions
 from epaopt.network.hydraulics import Wanted
@@ -167,34 +168,34 @@ def _served(simulation: Simulation, times: Ints, passes: Bools, one_way: Bools, 
         onward = passes[own_steps[0]]
         backward = onward & ~one_way[own_steps[0]]
         arcs = np.vstack([zones.gate_ends[onward], zones.gate_ends[backward, ::-1]])
-        graph = csr_array((np.ones(len(arcs)), tuple(arcs.T)), shape=(len(zones.root),) * 2)
-        fed = _reached(graph, 0)[zones.of_node]
+        fed = _reached(arcs, len(zones.root), 0)[zones.of_node]
         drained = gives_water
         if gives_water.any():
-            drained = _reached(graph.T.tocsr(), 0)[zones.of_node]
+            drained = _reached(arcs[:, ::-1].copy(), len(zones.root), 0)[zones.of_node]
         served[own_steps] = (fed & ~only_gives) | (drained & gives_water)
         wells = np.flatnonzero(gives_water & ~drained)
         if len(wells):
-            served[np.ix_(own_steps, wells)] |= _are_drawn_off(simulation, times[own_steps], graph, wells)
+            served[np.ix_(own_steps, wells)] |= _are_drawn_off(simulation, times[own_steps], arcs, wells)
     return served
 
 
-def _are_drawn_off(simulation: Simulation, times: Ints, graph: csr_array, wells: Ints) -> Bools:
+def _are_drawn_off(simulation: Simulation, times: Ints, arcs: Ints, wells: Ints) -> Bools:
     """By time and well, whether customers who are joined to a source can take all of its water.
 
-    `graph` has the ways in which water may pass between zones. A *district* is a set of zones among which it
+    `arcs` are the ways in which water may pass between zones. A *district* is a set of zones among which it
     passes freely. What a district's wells give beyond its own demand must be wanted in those downstream.
     """
     zones = simulation.zones
     demand = simulation.net_demands(times)
     demand[:, zones.of_node[simulation.network.has_emitter]] = np.inf
+    graph = csr_array((np.ones(len(arcs)), tuple(arcs.T)), shape=(len(zones.root),) * 2)
     count, district = connected_components(graph, connection="strong")
     net = np.zeros((count, len(times)))
     np.add.at(net, district, demand.T)
-    is_fed = _reached(graph, 0)
+    is_fed = _reached(arcs, len(zones.root), 0)
     is_drawn_off = np.zeros((len(times), len(wells)), dtype=bool)
     for place, zone in enumerate(zones.of_node[wells].tolist()):
-        is_downstream = _reached(graph, zone)
+        is_downstream = _reached(arcs, len(zones.root), zone)
         if (is_downstream & is_fed).any():
             others = np.setdiff1d(district[is_downstream], district[zone])
             is_drawn_off[:, place] = net[district[zone]] + np.maximum(net[others], 0).sum(axis=0) > 0
@@ -238,8 +239,26 @@ def _named_in_conditional_rules(network: Network) -> set[str]:
     return named
 
 
-def _reached(graph: csr_array, start: int) -> Bools:
-    """By zone, whether the graph's arcs lead to it from `start`. Zone 0 holds the sources."""
-    is_reached = np.zeros(graph.shape[0], dtype=bool)
-    is_reached[breadth_first_order(graph, start, return_predecessors=False)] = True
+@kernel
+def _reached(arcs: Ints, zones: int, start: int) -> Bools:
+    """By zone, whether the arcs lead to it from `start`, by depth-first search. Zone 0 holds the sources."""
+    # The arcs that leave each zone, as a linked list.
+    first_arc = np.full(zones, -1)
+    next_arc = np.empty(len(arcs), np.int64)
+    for arc in range(len(arcs)):
+        next_arc[arc] = first_arc[arcs[arc, 0]]
+        first_arc[arcs[arc, 0]] = arc
+    is_reached = np.zeros(zones, np.bool_)
+    is_reached[start] = True
+    stack = np.full(zones, start)
+    waiting = 1
+    while waiting:
+        waiting -= 1
+        arc = first_arc[stack[waiting]]
+        while arc >= 0:
+            if not is_reached[arcs[arc, 1]]:
+                is_reached[arcs[arc, 1]] = True
+                stack[waiting] = arcs[arc, 1]
+                waiting += 1
+            arc = next_arc[arc]
     return is_reached

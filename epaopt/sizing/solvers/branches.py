@@ -1,7 +1,7 @@
 """Sizing the dead-end branches first, by a greedy heuristic for the knapsack problem.
 
 A branch carries the demand beyond it whatever its size, so narrowing it changes nothing in the rest of the
-network. One run of a feasible design therefore tells how much head each junction on a branch can spare. That
+network. One run of a design therefore tells how much head each junction on a branch can spare. That
 is spent on the narrowings that save most for each foot of loss. Each pipe is taken at its peak flow, and each
 junction at its tightest moment, which errs on the safe side. EPANET still checks the result.
 """
@@ -54,7 +54,7 @@ def branches_of(study: Study) -> Forest:
 
 
 def size_branches(study: Study, design: Ints, run_results: list[SimulationResult]) -> SizedBranches:
-    """Narrow the branches of a feasible design. `run_results` are EPANET's for it."""
+    """Narrow the branches of a design. `run_results` are EPANET's for it."""
     pipe_sizes = study.pipe_sizes
     forest = branches_of(study)
     spare = _spare_heads(study, run_results)[forest.node]

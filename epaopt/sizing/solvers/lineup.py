@@ -78,15 +78,16 @@ def _reinforce_for_fires(state: SearchState, effort: Effort) -> None:
 
 
 def _size_branches(state: SearchState, effort: Effort) -> None:
-    """It goes on from the file's design, if that is feasible."""
+    """It goes on from the file's design. That may break a limit elsewhere, for a later search to mend."""
     study = state.study
     assert study.start is not None
     with Trials(study, state.findings, state.in_epanet(effort), state.workers) as trials:
         run_results = trials.evaluator.simulate(study.start)
-        if trials.score(study.start, sum(violation(each.margins) for each in run_results)).violation:
+        of_file = trials.score(study.start, sum(violation(each.margins) for each in run_results))
+        if not all(each.is_solved for each in run_results):
             return
         sized = size_branches(study, study.start, run_results)
-        if not trials.score(sized.design).violation:
+        if not trials.score(sized.design).violation or of_file.violation:
             state.branches = sized
 
 

@@ -92,7 +92,7 @@ class SearchState:
     warm_start: Ints | None = None
     """A design that is nearly right, such as the best in longer time steps. It may not be feasible."""
     branches: SizedBranches | None = None
-    """The file's design with its branches sized, if that is feasible."""
+    """The file's design with its branches sized, unless that broke a limit."""
     slp_evaluations: int = 0
     """How many sequential linear programming has used in this stage; 0 if it has not run."""
     has_levelled_off: bool = False

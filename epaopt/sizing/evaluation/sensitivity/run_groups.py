@@ -35,8 +35,6 @@ class GroupSolution(NamedTuple):
     least_margin: float
     is_smooth: bool
     """Whether derivatives mean anything: nearly every step balanced, and no junction went without water."""
-    troubled_steps: Ints
-    """The few that did not, and that the margins pass over."""
 
 
 class _Recording(NamedTuple):
@@ -91,7 +89,6 @@ class RunGroup:
             violation=violation(least) + of_trouble,
             least_margin=least.min(initial=np.inf),
             is_smooth=passes_over or not is_troubled.any(),
-            troubled_steps=np.flatnonzero(is_troubled & passes_over),
         )
 
     def _are_passing_troubles(self, series: Series, linear: LinearRun, is_troubled: Bools) -> bool:

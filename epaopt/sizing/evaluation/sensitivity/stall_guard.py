@@ -35,6 +35,10 @@ class StallGuard:
         self.wanted = np.full(pumps, np.nan)
         self.may_ask_more = False  # not while the search is far from its end, where troubles come and go
 
+    def forget(self) -> None:
+        """Ask for no headroom again. What was learnt at designs far from this one may no longer be needed."""
+        self.wanted[:] = np.nan
+
     def learn(self, to_stall: Floats, troubled_steps: Ints) -> None:
         """Take in a run with troubled steps. `to_stall` is the headroom by step and pump."""
         around = np.concatenate([troubled_steps - 1, troubled_steps, troubled_steps + 1])

@@ -36,6 +36,7 @@ class CautiousParameters:
     """What the batch is multiplied by after a step that gains."""
     shrinkage: float = 0.7
     """The same after one that fails. Where tanks rock, a step of any size may fail by chance."""
+    shrinkage_if_lost: float = 0.45
     wait_if_declined: float = 3
     """What a pipe's disturbance is multiplied by when it is offered, but is not narrowed."""
     wait_if_failed: float = 1.2
@@ -45,11 +46,16 @@ class CautiousParameters:
     widenings: int = 100
     """So many pipes are offered one size more: those that would lose the most power less, for the price."""
     widenings_if_lost: int = 1500
-    """The same until some design is feasible."""
+    """The same until some design is feasible. It falls as the cube of the batch.
+
+    Two tanks that rock against each other leave a narrow window, which only ever smaller steps can find.
+    """
     repairs: int = 2
     """How many times a step that breaks a limit is mended, before it is judged."""
     least_penalty: float = 0.1
     """The share of the cost that a violation of 1 adds."""
+    penalty_if_lost: float = 20
+    """The same until some design is feasible, which matters far more than what it costs."""
     penalty_growth: float = 1.4
     """What the penalty is multiplied by after a step that leaves the design infeasible."""
     penalty_decay: float = 0.5
@@ -60,6 +66,14 @@ class CautiousParameters:
     """They have if they saved this share of the cost."""
     violation_left: float = 0.8
     """Or if they left this share of the violation."""
+    least_full_saving: float = 0.01
+    """It also ends once a step with every pipe on offer is feasible, but saves a smaller share."""
+    back_off_per_shortfall: float = 2
+    """Until some design is feasible, steps aim beyond the limits, by this times the present shortfall.
+
+    Where tanks rock, a step that aims at a limit itself misses it as often as not.
+    """
+    most_back_off: float = 0.2
 
 
 PARAMETERS = CautiousParameters()
@@ -97,28 +111,44 @@ class CautiousDescent:
         self._rng = rng
         self._wait = np.ones(len(problem.pipe_sizes))
         self._batch = 0.0
+        self._first_batch = 0.0
         self._penalty = PARAMETERS.least_penalty
+        self._control = PARAMETERS.control
 
-    def run(self, design: Ints, ranked: RankedOptions) -> None:
+    def run(self, design: Ints, ranked: RankedOptions) -> bool:
+        """Returns whether the network behaved so smoothly that caution had no more to give."""
         best = current = self._simulate(design)
         can_narrow = ranked.rank_below(self._problem.capacity_of(design)) > 0
         self._batch = max(PARAMETERS.first_batch * can_narrow.sum(), PARAMETERS.least_batch)
+        self._first_batch = self._batch
+        if best.violation:
+            self._penalty = PARAMETERS.penalty_if_lost
         bests = deque([best.rank], maxlen=PARAMETERS.patience + 1)
         while len(bests) <= PARAMETERS.patience or _has_improved(bests[0], bests[-1]):
+            before = current
+            offers_every_pipe = self._batch >= len(design)
             current = self._step(current, ranked, is_lost=bool(best.violation))
+            if offers_every_pipe and current is not before and _is_a_small_gain(before, current):
+                return True
+            if best.violation and not current.violation:
+                self._penalty = PARAMETERS.least_penalty
             best = min(best, current, key=lambda each: each.rank)
             bests.append(best.rank)
             self._penalty *= PARAMETERS.penalty_growth if current.violation else PARAMETERS.penalty_decay
             self._penalty = max(self._penalty, PARAMETERS.least_penalty)
             current = min(current, best, key=self._merit)
+        return False
 
     def _merit(self, simulated: Simulated) -> float:
         return simulated.cost * (1 + self._penalty * simulated.violation)
 
     def _step(self, current: Simulated, ranked: RankedOptions, is_lost: bool) -> Simulated:
         """A design of more merit, or else the same again. `is_lost` says that none has been feasible yet."""
+        shortfall = max(-current.point.least_margin, 0.0) if is_lost else 0.0
+        back_off = min(PARAMETERS.back_off_per_shortfall * shortfall, PARAMETERS.most_back_off)
+        self._control = PARAMETERS.control._replace(back_off=back_off)
         narrowings, remedies = self._moves(current, ranked, is_lost)
-        design = self._steps.among(current.design, current.point, narrowings, remedies, PARAMETERS.control)
+        design = self._steps.among(current.design, current.point, narrowings | remedies, self._control)
         trial = current
         if (design != current.design).any():
             trial = self._repaired(self._simulate(design), current, remedies)
@@ -129,7 +159,8 @@ class CautiousDescent:
             self._batch = min(PARAMETERS.growth * self._batch, len(design))
             return trial
         self._wait[is_narrowed] *= PARAMETERS.wait_if_failed
-        self._batch = max(PARAMETERS.shrinkage * self._batch, PARAMETERS.least_batch)
+        shrinkage = PARAMETERS.shrinkage_if_lost if is_lost else PARAMETERS.shrinkage
+        self._batch = max(shrinkage * self._batch, PARAMETERS.least_batch)
         return current
 
     def _repaired(self, trial: Simulated, before: Simulated, remedies: Bools) -> Simulated:
@@ -140,7 +171,7 @@ class CautiousDescent:
             self._sensitivities.activate_violated_rows(trial.point)
             if not trial.point.is_smooth or trial.point.least_margin >= 0:
                 break
-            design = self._steps.among(trial.design, trial.point, undoing, remedies, PARAMETERS.control)
+            design = self._steps.among(trial.design, trial.point, undoing | remedies, self._control)
             if (design == trial.design).all() or (design == before.design).all():
                 break
             repaired = self._simulate(design)
@@ -168,7 +199,9 @@ class CautiousDescent:
         narrowings = _least(_per_unit(disturbance, saving, ranked.allowed & (saving > 0)), int(self._batch))
 
         is_next_size = ranked.around(ranked.rank_below(capacity), [1]) & (saving < 0)
-        count = PARAMETERS.widenings_if_lost if is_lost else PARAMETERS.widenings
+        count = PARAMETERS.widenings
+        if is_lost:
+            count = int(PARAMETERS.widenings_if_lost * min(self._batch / self._first_batch, 1) ** 3)
         widenings = _least(_per_unit(added_power, -saving, is_next_size), count)
         return narrowings, widenings
 
@@ -179,8 +212,15 @@ def _per_unit(power: Floats, money: Floats, applies: Bools) -> Floats:
 
 def _least(scores: Floats, decisions: int) -> Bools:
     """The options with the least scores, down to that at which so many decisions have one."""
+    if not decisions:
+        return np.zeros(scores.shape, dtype=bool)
     best = np.sort(scores.min(axis=1))
     return np.asarray(np.isfinite(scores) & (scores <= best[min(decisions, len(best)) - 1]))
+
+
+def _is_a_small_gain(before: Simulated, after: Simulated) -> bool:
+    is_feasible = not (before.violation or after.violation)
+    return is_feasible and after.cost > (1 - PARAMETERS.least_full_saving) * before.cost
 
 
 def _has_improved(earlier: tuple[float, float], now: tuple[float, float]) -> bool:

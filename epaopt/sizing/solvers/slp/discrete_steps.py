@@ -5,7 +5,7 @@ a trust region (the NEOS Guide, 'Trust-Region Methods'), and a safety factor on 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,8 @@ class StepControl(NamedTuple):
     """Up to 1. With less, fewer pipes may narrow, and each relies less on the others to take its flow."""
     effort: float = 1.0
     """The share of the usual sweeps that the knapsack gets."""
+    back_off: float = 0.0
+    """The margin to aim for in a row that is violated, or that has bound lately."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class DiscreteStepParameters:
     most_moves: int = 6000
     """About how many moves one step offers on a large network."""
     least_sampled_moves: int = 2000
-    """Of moves of pipes that have never been widened, about so many are offered even beyond that."""
+    """Of moves of pipes that have their smallest size, about so many are offered even beyond that."""
     jump_chance: float = 0.2
     """The chance that a pipe which may need no work is offered any one option, however far from its own."""
     narrowing_per_trust: float = 4
@@ -88,7 +90,6 @@ class DiscreteSteps:
         self._sensitivities = sensitivities
         self._rng = rng
         self._decisions = np.arange(len(problem.pipe_sizes))
-        self._was_ever_widened = np.zeros(len(self._decisions), dtype=bool)  # beyond its narrowest option
 
     def rounded(self, relaxed: RelaxedDesign, ranked: RankedOptions) -> Ints:
         """The relaxed design with each pipe at the size just below it or just above."""
@@ -96,7 +97,6 @@ class DiscreteSteps:
         is_between = np.abs(ranked.capacity[self._decisions, rank] - relaxed.capacity) > 1e-6
         offered = ranked.around(rank, [0, 1]) & is_between[:, None]
         rounded_up = ranked.option_at(rank + is_between)
-        self._was_ever_widened |= is_between
         return self._best_moves(rounded_up, relaxed.point, offered, PARAMETERS.rounding, is_at_point=False)
 
     def stepped(
@@ -121,32 +121,21 @@ class DiscreteSteps:
 
         # Most pipes of a large network have the smallest size, and few of those are worth widening.
         # So they are sampled to fill what is left of `most_moves`.
-        self._was_ever_widened |= rank > 0
-        room = max(
-            PARAMETERS.most_moves - offered[self._was_ever_widened].sum(), PARAMETERS.least_sampled_moves
-        )
-        is_sampled = draw * offered[~self._was_ever_widened].sum() < room
-        offered &= (self._was_ever_widened | is_sampled)[:, None]
+        is_smallest = rank <= 0
+        room = max(PARAMETERS.most_moves - offered[~is_smallest].sum(), PARAMETERS.least_sampled_moves)
+        is_sampled = draw * offered[is_smallest].sum() < room
+        offered &= (~is_smallest | is_sampled)[:, None]
+        return self.among(design, point, offered, control)
+
+    def among(self, design: Ints, point: OperatingPoint, offered: Bools, control: StepControl) -> Ints:
+        """The best design by the linear model, with only these options on offer."""
         return self._best_moves(design, point, offered, control, is_at_point=True)
-
-    def among(
-        self, design: Ints, point: OperatingPoint, wanted: Bools, remedies: Bools, control: StepControl
-    ) -> Ints:
-        """The best design by the linear model, with only these options on offer.
-
-        The `remedies` are taken only if they help a limit. Even one that would save money counts as costing
-        it.
-        """
-        costs = self._pipe_sizes.costs
-        own = costs[self._decisions, design][:, None]
-        costs = np.where(remedies & ~wanted, own + np.abs(costs - own), costs)
-        return self._best_moves(design, point, wanted | remedies, control, is_at_point=True, costs=costs)
 
     def backtracked(self, design: Ints, point: OperatingPoint, before: Ints, control: StepControl) -> Ints:
         """A design that went too far from `before`, with those of its changes undone that did the harm."""
         offered = np.zeros_like(self._pipe_sizes.is_option)
         offered[self._decisions, before] = True
-        return self._best_moves(design, point, offered, control, is_at_point=True)
+        return self.among(design, point, offered, control)
 
     def _best_moves(
         self,
@@ -155,12 +144,10 @@ class DiscreteSteps:
         offered: Bools,
         control: StepControl,
         is_at_point: bool,
-        costs: Floats | None = None,
     ) -> Ints:
         """`start` after the best of the moves that are `offered`, by decision and option.
 
-        `is_at_point` says that `point` simulates `start` itself, so that staying has no effect. `costs` stand
-        in for the true ones.
+        `is_at_point` says that `point` simulates `start` itself, so that staying has no effect.
         """
         # A decision that may move may also stay. One that may not is left out.
         offered = offered.copy()
@@ -175,9 +162,7 @@ class DiscreteSteps:
             changes = self._problem.coefficients.changes(moves)
         model = self._sensitivities.linearise(point, changes._replace(equivalent_share=control.trust_region))
 
-        chosen = self._solve_knapsack(
-            model, start, moves, control, self._pipe_sizes.costs if costs is None else costs
-        )
+        chosen = self._solve_knapsack(model, start, moves, control)
 
         expected = model.margins + model.effect[:, chosen].sum(axis=1)
         # The annealing gives no multipliers. So a row that binds keeps its last, or gets a token one.
@@ -188,13 +173,16 @@ class DiscreteSteps:
         return design
 
     def _solve_knapsack(
-        self, model: AdjointModel, start: Ints, moves: Moves, control: StepControl, costs: Floats
+        self, model: AdjointModel, start: Ints, moves: Moves, control: StepControl
     ) -> Ints:
         """The index of the chosen move of each decision that has any. Money is in mean costs of a move."""
+        costs = self._pipe_sizes.costs
         stays = moves.option == start[moves.decision]
         mean_cost = np.abs(moves.added_costs(costs, start))[~stays].mean() + 1e-9
         cost = costs[moves] + model.running_cost + control.safety_factor * np.abs(model.running_cost)
-        rows = self._constraints(model, start, moves, control)
+        is_tight = (model.margins < 0) | (model.multipliers > 0)
+        model = replace(model, margins=model.margins - control.back_off * is_tight)
+        rows = self._constraints(model, start, moves, control.safety_factor)
         knapsack = Knapsack(np.unique(moves.decision, return_inverse=True)[1], cost / mean_cost, rows.effect)
 
         penalty = PARAMETERS.penalty_per_multiplier * rows.multipliers / mean_cost
@@ -208,12 +196,12 @@ class DiscreteSteps:
         return chosen
 
     def _constraints(
-        self, model: AdjointModel, start: Ints, moves: Moves, control: StepControl
+        self, model: AdjointModel, start: Ints, moves: Moves, safety_factor: float
     ) -> _Constraints:
         """The rows of the model and of the rules that the moves could violate, on the safe side."""
         effect = np.clip(model.effect, -PARAMETERS.most_effect, PARAMETERS.most_effect)
-        effect -= np.float32(control.safety_factor) * np.abs(effect)
-        margins = model.margins - control.safety_factor * PARAMETERS.safety_margin
+        effect -= np.float32(safety_factor) * np.abs(effect)
+        margins = model.margins - safety_factor * PARAMETERS.safety_margin
         multipliers = model.multipliers
 
         rule_margins, rule_effect = rule_rows(self._problem.study, start, moves)

@@ -99,7 +99,7 @@ class SlpStart(NamedTuple):
     fallback: Ints | None
     """A dear design that is feasible, if no better one is known yet."""
     is_cautious: bool = False
-    """Whether it begins with the cautious descent."""
+    """Whether it begins with the cautious descent. It then relaxes only if that meets with no jumps."""
 
 
 @dataclass(frozen=True)
@@ -163,8 +163,6 @@ class _OneStart:
     def run(self) -> None:
         design = self._first_design()
         self.sensitivities.stall_guard.may_ask_more = True
-        if self._start.is_cautious:
-            design = self._descended(design)
         cycles_without_gain = 0
         while cycles_without_gain < CYCLE.patience:
             violation = self.best_violation
@@ -172,7 +170,7 @@ class _OneStart:
             began = self._deadline.elapsed()
             self._cycle(self._rules.repaired(design, self._ranked.allowed))
             if self.best_violation and self.best is not None:
-                self._descended(self.best)
+                self._descend(self.best)
             if violation:
                 has_gained = self.best_violation < CYCLE.violation_left * violation
             else:
@@ -182,28 +180,35 @@ class _OneStart:
             self.has_levelled_off |= not (has_gained or was_hurried)
             if self.best is not None:
                 design = self.best
+            if has_gained and not self.best_violation:
+                self.sensitivities.stall_guard.forget()
 
-    def _descended(self, design: Ints) -> Ints:
-        """The best design so far, after the cautious descent from this one."""
+    def _descend(self, design: Ints) -> bool:
+        """The cautious descent from this design. Returns whether it found no need for caution."""
+        self.sensitivities.stall_guard.may_ask_more = True
         descent = CautiousDescent(self._problem, self.sensitivities, self._steps, self._simulated, self._rng)
-        descent.run(self._rules.repaired(design, self._ranked.allowed), self._ranked)
-        assert self.best is not None
-        return self.best
+        return descent.run(self._rules.repaired(design, self._ranked.allowed), self._ranked)
 
     def _first_design(self) -> Ints:
         """The design from which the discrete steps begin."""
         design = self._start.design
-        if self._start.relaxes:
-            relaxed = self._relaxed(self._problem.capacity_of(design), self._start.perturbation)
-            self._rule_out_weak_classes(relaxed.point)
-            return self._steps.rounded(relaxed, self._ranked)
-        if self._rules.max_sizes:
-            design = self._rules.repaired(design)
-            self._keep_to_bores(self._rules.uses(design[None])[0] > 0)
-        return design
+        if not self._start.relaxes:
+            if self._rules.max_sizes:
+                design = self._rules.repaired(design)
+                self._keep_to_bores(self._rules.uses(design[None])[0] > 0)
+            if not self._start.is_cautious:
+                return design
+            if not self._descend(design):
+                assert self.best is not None
+                return self.best
+        # A relaxation finds better routes for the mains from the start's design than from a narrowed one.
+        relaxed = self._relaxed(self._problem.capacity_of(design), self._start.perturbation)
+        self._rule_out_weak_classes(relaxed.point)
+        return self._steps.rounded(relaxed, self._ranked)
 
     def _relaxed(self, capacity: Floats, perturbation: float) -> RelaxedDesign:
         """Relax with every option; and again with fewer, if pressure classes or max_sizes rule some out."""
+        self.sensitivities.stall_guard.may_ask_more = False
         steps = min(SCHEDULE.steps, self._start.most_designs / SCHEDULE.designs_per_step)
         relaxed = self._relax(capacity, perturbation, steps)
         if self._pipe_sizes.class_may_bind or self._rules.max_sizes:
@@ -230,8 +235,10 @@ class _OneStart:
             strength = max(0, 1 - SCHEDULE.perturbation_fade * progress)
             relaxation.step(price_factors**strength, damping=min(1, SCHEDULE.damping_onset * (1 - progress)))
             steps_taken += 1
-            if steps_taken == SCHEDULE.first_design_after and self.best_violation:
-                self._secure_a_design(relaxation.current.capacity)
+            if steps_taken == SCHEDULE.first_design_after:
+                self.sensitivities.stall_guard.forget()
+                if self.best_violation:
+                    self._secure_a_design(relaxation.current.capacity)
             progress = max(steps_taken / steps, allowed_time.elapsed() / (allowed_time.seconds or np.inf))
         return relaxation.best()
 

@@ -95,17 +95,17 @@ class SlpSearch(MultiStart[SlpOutcome]):
         self._warm_start, branches = head_start
         self._evaluations_before = findings.evaluations
         on_offer = study.pipe_sizes.is_option.copy()
-        if branches is None:
-            self._plain_starts = _plain_starts(study, study.start)
-        else:
-            self._plain_starts = _plain_starts(study, branches.design)
+        of_file = study.start
+        if branches:
+            of_file = branches.design
             on_offer[branches.is_settled] = False
-            on_offer[np.arange(len(branches.design)), branches.design] = True
+            on_offer[np.arange(len(of_file)), of_file] = True
+        self._plain_starts = _plain_starts(study, of_file)
         if findings.violation:
             self._try_plain_designs()
         self._cautious_start = None
-        if study.may_jump and study.start is not None:
-            self._cautious_start = study.start if findings.violation else findings.best
+        if study.has_tanks_over_time and study.start is not None:
+            self._cautious_start = of_file if findings.violation else findings.best
         self._fallback = None if findings.violation else findings.best
         self._problem = workers.share(SlpProblem(study, on_offer))
 
