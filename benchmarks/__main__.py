@@ -22,12 +22,20 @@ SUITES = {
     "branched": Suite("bounds:branched", 1, "Proofs for branched schemes"),
     "code": Suite("towns:fires_and_bursts", 24, "Every fire and every burst", "for all but three rows"),
     "hydrants": Suite("towns:more_hydrants", 2, "Ten times the hydrants"),
+    "waivers": Suite("towns:more_waivers", 2, "The same, where many limits are waived", "for all of it"),
     "incidents": Suite(
         "incidents:checks", 6, "A check of every fire or closure, against a loop", "for all of it"
     ),
     "towns": Suite("towns:pumped", 17, "Pumped towns and a city, against pymoo", "for all but net3.energy"),
     "other-towns": Suite("towns:others", 2, "Five more towns, and the safeguards that bind in them"),
     "kentucky": Suite("towns:kentucky", 12, "The fifteen Kentucky towns for a day, with 10 s"),
+    "jumps": Suite("towns:jumping", 5, "A town whose pressures jump, with 10 s and 60 s", "for all of it"),
+    "city-seeds": Suite(
+        "towns:city_seeds", 15, "Five seeds, with the safeguards on and off", "for all of it"
+    ),
+    "city-fires": Suite(
+        "incidents:reinforcement", 20, "The city, reinforced for every fire", "for all of it"
+    ),
     "step": Suite("towns:step_time", 1, "One step, from a town to the city", "for all of it"),
     "solvers": Suite("solvers:without_each", 6, "The search without each solver", "for three rows"),
     "published": Suite("sizing:published_methods", 6, "The published annealers"),

@@ -14,6 +14,7 @@ from epaopt.network.toolkit import Project
 
 _SAMPLE_EVERY = 10  # the city's baseline is timed on one hydrant in so many, and scaled up
 _BISECTED = 30  # hydrants whose available flow is found again
+_REINFORCING_SECONDS = 600
 _LEAST_PRESSURE = 20  # psi
 _ONLY_CUSTOMERS = {
     "min_pressure": _LEAST_PRESSURE,
@@ -35,6 +36,24 @@ def checks(bench: Bench) -> None:
         _closures(bench)
     if bench.wants("city.fire"):
         _fires(bench)
+
+
+def reinforcement(bench: Bench) -> None:
+    heading(
+        "Hydrants",
+        "Failing before",
+        "After",
+        "Pipes replaced",
+        "Cost",
+        "Whole command (s)",
+        "Peak memory (MB)",
+    )
+    if bench.wants("city.fire"):
+        run = bench.optimize("city.fire", "--time-limit", _REINFORCING_SECONDS, pipes=[], replace="all")
+        sizing = run.result["sizing"]
+        replaced = sum(pipe["action"] == "replaced" for pipe in sizing["pipes"])
+        counts = len(sizing["hydrants"]), sizing["failing_before"], sizing["failing"], replaced
+        row(*counts, sizing["cost"], run.seconds, run.megabytes)
 
 
 def _closures(bench: Bench) -> None:

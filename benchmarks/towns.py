@@ -22,6 +22,7 @@ from epaopt.sizing.solvers.slp.relaxation import ContinuousRelaxation
 from epaopt.sizing.study import Study
 
 SEEDS = (1, 2, 3)
+CITY_SEEDS = (*SEEDS, 4, 7919)
 # Time limits.
 CODE = {"modena.fire": 60, "modena.burst": 60, "ky7.fire": 120, "pescara.code": 30, "balerma.code": 30}
 CODE |= {"rural": 2, "estate": 5}
@@ -30,6 +31,8 @@ OTHERS = ("ky2", "ky3", "ky5", "ky8", "BWSN_Network_1")
 OTHERS_LIMIT = 15
 KENTUCKY = [f"ky{number}" for number in range(1, 16)]
 KENTUCKY_LIMIT = 10
+# Pipes narrower than any on offer throttle a pump there. No design is feasible unless they stay as they are.
+_HAVE_THROTTLES = ("ky11",)
 # The prices are made up.
 _US_PRICES = {2: 18, 3: 24, 4: 30, 6: 42, 8: 58, 10: 74, 12: 95, 14: 118, 16: 143, 18: 169}
 _US_PRICES |= {20: 197, 24: 252, 30: 346, 36: 450, 42: 570, 48: 700}
@@ -40,10 +43,17 @@ def _cost(run: Finished) -> float:
     return float(sizing.get("whole_life_cost") or sizing["cost"])
 
 
-def _three_seeds(bench: Bench, case: str, limit: int) -> tuple[list[object], list[Finished]]:
-    runs = [bench.optimize(case, "--time-limit", limit, "--seed", seed) for seed in SEEDS]
+def _three_seeds(
+    bench: Bench, case: str, limit: int, **changes: object
+) -> tuple[list[object], list[Finished]]:
+    runs = [bench.optimize(case, "--time-limit", limit, "--seed", seed, **changes) for seed in SEEDS]
     costs = sorted(map(_cost, runs))
-    return [*costs, max(run.seconds for run in runs), max(run.megabytes for run in runs)], runs
+    return [*costs, *_most_used(runs)], runs
+
+
+def _most_used(runs: list[Finished]) -> tuple[float, float]:
+    """The longest time, and the most memory."""
+    return max(run.seconds for run in runs), max(run.megabytes for run in runs)
 
 
 def fires_and_bursts(bench: Bench) -> None:
@@ -66,9 +76,31 @@ def more_hydrants(bench: Bench) -> None:
         fire = {"name": "fire", "hydrants": junctions[:count], "fire_flow": "32 L/s", "min_pressure": 14}
         run = bench.optimize("balerma", load_cases=[fire], max_evaluations=200)
         first = first or run
-        seconds = run.seconds / first.seconds
-        memory = run.megabytes / first.megabytes
-        row(count, run.seconds, f"{seconds:.1f}", run.megabytes, f"{memory:.2f}")
+        _row_of_growth(count, run, first)
+
+
+def more_waivers(bench: Bench) -> None:
+    """A minimum that the file misses at a fifth of the junctions, so that each fire has bounds of its own."""
+    heading("Hydrants", "Whole command (s)", "Ratio", "Peak memory (MB)", "Ratio")
+    if not bench.wants("ky12"):
+        return
+    network = read_network(bench.network("ky12"))
+    customers = np.flatnonzero(network.has_demand)
+    pressure = Simulation(network, Conditions("base")).record([(Node.PRESSURE, customers)])[1][0]
+    least = float(np.nanquantile(pressure, 0.2))
+    junctions = np.random.default_rng(1).permutation(np.array(network.node_ids)[customers]).tolist()
+    first = None
+    for count in (200, 2000):
+        fire = {"name": "fire", "hydrants": junctions[:count], "fire_flow": "20 gpm", "min_pressure": least}
+        run = bench.optimize("ky12", "--time-limit", 5, load_cases=[fire], existing_violations="no_worse")
+        first = first or run
+        _row_of_growth(count, run, first)
+
+
+def _row_of_growth(count: int, run: Finished, first: Finished) -> None:
+    seconds = run.seconds / first.seconds
+    memory = run.megabytes / first.megabytes
+    row(count, run.seconds, f"{seconds:.1f}", run.megabytes, f"{memory:.2f}")
 
 
 def pumped(bench: Bench) -> None:
@@ -131,6 +163,27 @@ def kentucky(bench: Bench) -> None:
         )
 
 
+def jumping(bench: Bench) -> None:
+    """The file misses this case's limits once its last tank is empty, so there it need only be no worse."""
+    heading("Case", "Limit (s)", "Best", "Median", "Worst", "Whole command (s)", "Peak memory (MB)")
+    if bench.wants("ky8-day"):
+        for limit in (10, 60):
+            row("ky8-day", limit, *_three_seeds(bench, "ky8-day", limit, existing_violations="no_worse")[0])
+
+
+def city_seeds(bench: Bench) -> None:
+    heading(
+        "Safeguards", "Best", "Median", "Worst", "Worst over best", "Whole command (s)", "Peak memory (MB)"
+    )
+    for safeguards in (True, False) if bench.wants("city") else ():
+        flags = "--time-limit", TOWNS["city"], "--seed"
+        runs = [bench.optimize("city", *flags, seed, safeguards=safeguards) for seed in CITY_SEEDS]
+        costs = sorted(map(_cost, runs))
+        spread = f"{costs[-1] / costs[0] - 1:+.2%}"
+        row("on" if safeguards else "off", costs[0], median(costs), costs[-1], spread, *_most_used(runs))
+        print(f"Seeds {CITY_SEEDS}: {[round(_cost(run)) for run in runs]}")
+
+
 def _for_a_day(name: str, folder: Path) -> Path:
     """Its sidecar asks 35 psi where there is demand and 0 elsewhere, or what the file's design gives."""
     path = folder / f"{name}.inp"
@@ -146,6 +199,9 @@ def _for_a_day(name: str, folder: Path) -> Path:
     path.with_suffix(".csv").write_text("\n".join(["node,min_pressure", *rows]), encoding="utf-8")
     catalog = [{"diameter": size, "cost": cost} for size, cost in _US_PRICES.items()]
     keys = {"sizing": {"catalog": catalog, "node_limits": f"{name}.csv", "existing_violations": "no_worse"}}
+    if name in _HAVE_THROTTLES:
+        is_narrower = network.is_pipe & (network.diameter < min(_US_PRICES))
+        keys["sizing"]["pipes"] = {"except": np.array(network.link_ids)[is_narrower].tolist()}
     path.with_suffix(".yaml").write_text(yaml.safe_dump(keys), encoding="utf-8")
     return path
 

@@ -11,14 +11,13 @@ from typing import Any, TypeVar, cast
 from epaopt import __version__
 from epaopt.compute.deadline import Stopped, check_enforced
 from epaopt.compute.sources import package_fingerprint
-from epaopt.compute.workers import Workers
+from epaopt.compute.workers import POLL_SECONDS, Workers
 from epaopt.errors import InputError
 
 T = TypeVar("T")
 # Later versions of pickle deliver arrays as read-only, and every kernel would be compiled again for those.
 _PROTOCOL = 4
 _CONNECT_SECONDS = 10
-_POLL_SECONDS = 0.2
 _PATIENCE_SECONDS = 3.0  # for a piece that has been told the deadline to hand in what it has
 _ADVICE = "Install the same copy of epaopt on every computer, and start the workers again."
 
@@ -74,7 +73,7 @@ class Cluster(Workers):
     def _result_of(self, future: "Future[T]") -> T:
         """Wait for a piece, but not long past an enforced deadline: Ctrl-C doesn't reach the cluster."""
         in_time_at = time.monotonic()
-        while not wait([future], timeout=_POLL_SECONDS).done:
+        while not wait([future], timeout=POLL_SECONDS).done:
             try:
                 check_enforced()
                 in_time_at = time.monotonic()

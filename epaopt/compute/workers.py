@@ -22,7 +22,7 @@ _LOCAL_PIECES_AHEAD = 2
 _SENT_PIECES_AHEAD = 3
 # A piece of a pipeline does without the results of the latest one in so many of the pieces before it.
 _LAG_DIVISOR = 4
-_POLL_SECONDS = 0.2
+POLL_SECONDS = 0.2
 
 
 def core_count() -> int:
@@ -166,6 +166,6 @@ class PerThread(Generic[T]):
 
 def result_of(future: "Future[T]") -> T:
     """Wait for a result in short spells, since on Windows an endless wait does not notice Ctrl-C."""
-    while not wait([future], timeout=_POLL_SECONDS).done:
+    while not wait([future], timeout=POLL_SECONDS).done:
         pass
     return future.result()

@@ -18,6 +18,7 @@ FRICTION, MINOR, LINEAR, RELATIVE_ROUGHNESS, REYNOLDS_PER_FLOW, VELOCITY_PER_FLO
 
 HAZEN_WILLIAMS = int(Formula.HAZEN_WILLIAMS)
 DARCY_WEISBACH = int(Formula.DARCY_WEISBACH)
+FLOW_EXPONENT = 1.852  # of Hazen and Williams' formula; near enough for the others, where a guess will do
 CLOSED = 1e-8  # EPANET's conductance for a closed link
 _LEAST_SLOPE = 1e-7  # of head loss against flow, so that no conductance is infinite
 LEAST_FLOW = 1e-7  # ft3/s; a smaller flow has the slope of this one
@@ -37,7 +38,7 @@ def coefficients(network: Network, diameter: Floats, roughness: Floats) -> Float
     roughness = np.where(network.is_pipe[:, None], roughness, 1.0)
     area = np.pi * feet**2 / 4
     if network.formula is Formula.HAZEN_WILLIAMS:
-        friction = 4.727 * length / roughness**1.852 / feet**4.871
+        friction = 4.727 * length / roughness**FLOW_EXPONENT / feet**4.871
     elif network.formula is Formula.DARCY_WEISBACH:
         friction = length / (2 * 32.2 * feet * area**2)
     else:

@@ -1,7 +1,7 @@
 """One moment of any network, solved by the global gradient algorithm from a solution that is close by.
 
 The method is EPANET's (the EPANET 2.2 manual, chapter 12), and so are the rules by which valves and pumps
-open and shut. It is over ten times as quick for a fire, since it starts from the flows without the fire. It
+open and shut. It needs fewer iterations for a fire, since it starts from the flows without the fire. It
 never confirms a design: see `sizing/evaluation/fires/`. All is in feet and seconds.
 
 A *device* is a link that can change its *mode*: a pump, a regulating valve, or a pipe that passes water only

@@ -33,9 +33,8 @@ def hanging_trees(network: Network, is_plain_node: Bools, is_plain_link: Bools) 
     for link, (start, end) in enumerate(ends):
         around[start].add(link)
         around[end].add(link)
-    beyond: list[list[tuple[int, int]]] = [
-        [] for _ in network.node_ids
-    ]  # by node, the nodes and links so far
+    # By node, the nodes that have been pruned from it, each with its link.
+    beyond: list[list[tuple[int, int]]] = [[] for _ in network.node_ids]
     leaves = [node for node, links in enumerate(around) if len(links) == 1]
     while leaves:
         node = leaves.pop()

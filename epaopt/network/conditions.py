@@ -120,8 +120,8 @@ class Conditions:
         elif self.timing:
             set_timing(project, self.timing)
         if self.at:
-            for index, (kind, _) in reversed(list(enumerate(controls(project), 1))):
-                if kind in (AT_TIME, AT_CLOCK_TIME):  # or those for the start of the run would act again
+            for index, control in reversed(list(enumerate(controls(project), 1))):
+                if control.kind in (AT_TIME, AT_CLOCK_TIME):  # or those for the start would act again
                     project.call("EN_deletecontrol", index)
         return project
 

@@ -27,6 +27,7 @@ from epaopt.network.zones import is_any_cut_off
 
 MAX_STEPS = 100_000
 MAX_READINGS = 500_000_000
+STEPS_PER_TIME_STEP = 10  # tanks and controls add no more in a model that behaves
 # EN_initH's flag for a run that does not depend on the one before. 1 more saves it for the quality solver.
 FRESH_FLOWS = 10
 

@@ -111,13 +111,21 @@ def _base_demand_by_pattern(network: Network, project: Project, patterns: int) -
     return totals
 
 
-def controls(project: Project) -> list[tuple[int, float]]:
-    """The kind of each control, and the time or level at which it acts."""
+class Control(NamedTuple):
+    """A simple control, as the toolkit gives it. Its link and node count from 1; a timer has no node."""
+
+    kind: int
+    link: int
+    setting: float
+    node: int
+    threshold: float
+    """The time, level or pressure at which it acts."""
+
+
+def controls(project: Project) -> list[Control]:
     columns = [c_int, c_int, c_double, c_int, c_double]
-    rows = (
-        project.get("EN_getcontrol", k + 1, returns=columns) for k in range(project.count(Count.CONTROLS))
-    )
-    return [(row[0], row[-1]) for row in rows]
+    count = project.count(Count.CONTROLS)
+    return [Control(*project.get("EN_getcontrol", k + 1, returns=columns)) for k in range(count)]
 
 
 class Timing(NamedTuple):
@@ -141,8 +149,8 @@ def timing_without_repeats(network: Network) -> Timing:
     if len(network.tanks) or has_rules:
         return Timing(step, network.duration)
     cycle = math.lcm(step, *(len(pattern) * network.pattern_step for pattern in varying))
-    settled = max((int(time) for kind, time in acts if kind == AT_TIME), default=0)
-    if any(kind == AT_CLOCK_TIME for kind, _ in acts):  # such controls repeat daily
+    settled = max((int(each.threshold) for each in acts if each.kind == AT_TIME), default=0)
+    if any(each.kind == AT_CLOCK_TIME for each in acts):  # such controls repeat daily
         cycle = math.lcm(cycle, DAY)
         settled += DAY
     return Timing(step, min(network.duration, settled + cycle))

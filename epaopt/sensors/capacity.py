@@ -5,9 +5,8 @@ from epaopt.network.hydraulics import MAX_STEPS, Wanted
 from epaopt.sensors.flows import bytes_needed
 from epaopt.sensors.study import SensorStudy
 from epaopt.task.job import Job
-from epaopt.task.pieces import length_of_wait
+from epaopt.task.pieces import length_of_wait, say_if_long
 
-_WORTH_SAYING = 10  # seconds
 _TOO_LONG = 24 * 3600  # seconds
 
 
@@ -38,5 +37,4 @@ def check_time(study: SensorStudy, job: Job, core_seconds: float, what: str, adv
     wait = length_of_wait(seconds)
     if seconds > _TOO_LONG:
         raise study.mistake(f"{what} would take about {wait} on this computer; {advice}", *keys)
-    if seconds > _WORTH_SAYING:
-        job.progress.say(f"{what.capitalize()} will take about {wait}. For less, {advice}.")
+    say_if_long(job, what.capitalize(), seconds, f"For less, {advice}.")

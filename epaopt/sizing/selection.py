@@ -24,19 +24,18 @@ _FRONT_SECONDS = 10.0  # of EPANET's runs, to check a front under many fires or 
 _LEAST_FRONT = 30  # points that are checked, however slow that is
 _CHEAPEST_ON_FRONT = 3  # of the least-cost search's designs, in case the cheapest is turned down
 _FRONT_BATCHES = 20  # in which a front is checked, to show progress
-_TOO_SLOW_TO_TRIM = 20.0  # seconds of EPANET for one design; a city's works would take it days
 _TRIMMING_SHARE = 0.5  # of the time that is left once a design is confirmed
 
 
 class NoDesign(InfeasibleError):
     """No design was found that meets the limits. `nearest` gives the one that came nearest."""
 
-    allowance: Allowance
-    """The time that is left for describing that one. `size_pipes` sets it."""
-
-    def __init__(self, error: InfeasibleError, nearest: Callable[[], Confirmation]) -> None:
+    def __init__(
+        self, error: InfeasibleError, nearest: Callable[[], Confirmation], allowance: Allowance
+    ) -> None:
         super().__init__(*error.args)
         self.nearest = nearest
+        self.allowance = allowance  # the time that is left for describing that one
 
     def __reduce__(self) -> tuple[type[InfeasibleError], tuple[object, ...]]:
         """Only the message passes to another process."""
@@ -58,7 +57,7 @@ def select_design(study: Study, outcomes: list[SearchOutcome], allowance: Allowa
     job = allowance.job
     candidates = _cheapest_first(study, outcomes, job)
     if len(study.objectives) > 1:
-        return _from_front(study, _front_candidates(study, outcomes, candidates), job)
+        return _from_front(study, _front_candidates(study, outcomes, candidates), allowance)
     for design in candidates:
         if confirmation := Confirmation.if_feasible(study, design, job):
             return SelectedDesign(_trimmed(confirmation, design, allowance), [], None)
@@ -104,7 +103,7 @@ def _trimmed(confirmation: Confirmation, design: Ints, allowance: Allowance) -> 
     with allowance.extra("The search for needless works", _TRIMMING_SHARE):
         peak_pressure = np.fmax.reduce([run_result.peak_pressure for run_result in confirmation.run_results])
         fewer = without_needless_strength(study.space, study.rules.options_bearing(peak_pressure), design)
-        if study.epanet_seconds < _TOO_SLOW_TO_TRIM:
+        if not study.is_too_slow_for_trials:
             are_feasible = study.epanet(workers=job.workers).are_feasible
             for each in with_ever_fewer_works(study.space, are_feasible, fewer):
                 fewer = each
@@ -146,10 +145,11 @@ def _assessed(study: Study, designs: Ints, job: Job) -> tuple[Floats, ...]:
     return tuple(np.concatenate(column) for column in zip(*batches, strict=True))
 
 
-def _from_front(study: Study, designs: Ints, job: Job) -> SelectedDesign:
+def _from_front(study: Study, designs: Ints, allowance: Allowance) -> SelectedDesign:
     """Make the front from EPANET's own figures, and pick from it until a point is confirmed."""
     if not len(designs):
         return SelectedDesign(None, [], None)
+    job = allowance.job
     violations, objectives, measures = _assessed(study, designs, job)
     objectives = np.round(objectives, 9)
     kept = np.flatnonzero(violations == 0)
@@ -169,7 +169,7 @@ def _from_front(study: Study, designs: Ints, job: Job) -> SelectedDesign:
             index = choose(points, study.objectives, require, pick)
         except InfeasibleError as error:
             nearest = rows[int(np.argmin([shortfall_from(point, require) for point in points]))]
-            raise NoDesign(error, partial(Confirmation.of, study, designs[nearest], job)) from None
+            raise NoDesign(error, partial(Confirmation.of, study, designs[nearest], job), allowance) from None
         if confirmation := Confirmation.if_feasible(study, designs[rows[index]], job):
             return SelectedDesign(confirmation, front, index + 1)
         del front[index]

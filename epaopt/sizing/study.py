@@ -25,6 +25,7 @@ from epaopt.sizing.decisions.pipes.options import new_pipes
 from epaopt.sizing.decisions.rules import Rules
 from epaopt.sizing.decisions.space import DesignSpace
 from epaopt.sizing.evaluation.epanet.evaluator import EpanetEvaluator
+from epaopt.sizing.evaluation.epanet.every_run import EveryRun
 from epaopt.sizing.evaluation.evaluator import Evaluator
 from epaopt.sizing.evaluation.gravity.evaluator import GravityEvaluator
 from epaopt.sizing.evaluation.gravity.model import GravityModel, build_model, can_model
@@ -36,6 +37,7 @@ from epaopt.task.job import Job
 
 _HOUR = 3600
 _MUCH_LONGER = 4  # times the file's hydraulic step
+_TOO_SLOW_FOR_TRIALS = 20.0  # seconds of EPANET for one design, as with every fire in a city
 _FEW_INCIDENTS = 3000  # incidents times links
 
 
@@ -114,6 +116,10 @@ class Study:
             self.space, self.rules, self.tariff, self.search_cases, deadline or Deadline(), workers
         )
 
+    def every_run(self, workers: Workers | None = None) -> EveryRun:
+        """What checks one design at a time in all of `runs`, which it shares among any `workers`."""
+        return EveryRun(self.space, self.runs, workers)
+
     def sensitivities(self, deadline: Deadline | None = None) -> Sensitivities:
         """A simulator that also linearises the limits. It knows of no decisions but those on pipes."""
         runs = self.runs if self.search_cases is self.runs else RunList(list(self.search_cases))
@@ -148,6 +154,11 @@ class Study:
     def epanet_seconds(self) -> float:
         """Roughly what EPANET takes for a design, from the network's size and its solver's trials."""
         return float(run_seconds(len(self.network.link_ids), self._trials).sum())
+
+    @property
+    def is_too_slow_for_trials(self) -> bool:
+        """Whether a search that checks design after design in EPANET would get nowhere."""
+        return self.epanet_seconds > _TOO_SLOW_FOR_TRIALS
 
     @property
     def has_many_incidents(self) -> bool:

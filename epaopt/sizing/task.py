@@ -27,9 +27,7 @@ from epaopt.task.objectives import satisfies, summarise_runs
 _ADVICE_SHARE = 0.7  # of the time after a search that found nothing; the rest is for the nearest design
 # What writing the results takes, roughly, on a slow computer.
 _WRITING_SECONDS = 1.0
-_WRITING_SECONDS_PER_ROW = (
-    2.5e-4  # of the tables: one for each link, each incident, and each node in each case
-)
+_WRITING_SECONDS_PER_ROW = 2.5e-4  # the tables have one for each link, incident, and node in each case
 
 
 def size_pipes(
@@ -42,24 +40,17 @@ def size_pipes(
         try:
             refuse_if_impossible(study, settings, job)
         except InfeasibleError as error:
-            failure = NoDesign(error, lambda: _nearest_plain_design(study, job))
-            failure.allowance = _allowance(study, job)
-            raise failure from None
+            raise NoDesign(error, lambda: _nearest_plain_design(study, job), _allowance(study, job)) from None
 
     job.progress.phase("Sizing pipes", job.time_limit)
     outcomes = _search(study, method, job)
-    allowance = _allowance(study, job)
-    try:
-        return _from_outcomes(study, outcomes, allowance)
-    except NoDesign as failure:
-        failure.allowance = allowance
-        raise
+    return _from_outcomes(study, outcomes, _allowance(study, job))
 
 
 def _allowance(study: Study, job: Job) -> Allowance:
     network = study.network
     rows = len(network.link_ids) + len(study.runs) + len(study.cases) * len(network.node_ids)
-    return Allowance(job, reserved=_WRITING_SECONDS + _WRITING_SECONDS_PER_ROW * rows)
+    return Allowance.after_search(job, reserved=_WRITING_SECONDS + _WRITING_SECONDS_PER_ROW * rows)
 
 
 def _from_outcomes(
@@ -165,7 +156,7 @@ def _no_design(
     if not nearest.is_feasible or _is_within_cap(nearest):
         with allowance.deadline.share(_ADVICE_SHARE).enforced(grace=0):
             error = nothing_found(study, settings, nearest, tried_all, bound, starved)
-        return NoDesign(error, lambda: nearest)
+        return NoDesign(error, lambda: nearest, allowance)
 
     cost = nearest.works.cost
     cap = settings.require["cost"]
@@ -173,7 +164,7 @@ def _no_design(
         bound = np.nextafter(cap, np.inf) if tried_all else -np.inf
     elif bound > cost and not proves(bound, cost):
         bound = -np.inf
-    return NoDesign(too_dear(cost, cap, settings.currency, bound, starved), lambda: nearest)
+    return NoDesign(too_dear(cost, cap, settings.currency, bound, starved), lambda: nearest, allowance)
 
 
 def _nearest_plain_design(study: Study, job: Job) -> Confirmation:

@@ -11,25 +11,27 @@ LEAST_SECONDS = 10.0
 
 
 class Allowance:
-    """It begins as it is made. With no time limit it has no end, unless the user interrupts.
+    """With no time limit it has no end, unless the user interrupts.
 
     Whatever the answer can do without is an *extra*, and is left out once the time is up. The runs that
-    confirm a design use the time up too, but are never stopped. `reserved` seconds are kept for writing the
-    results.
+    confirm a design use the time up too, but are never stopped.
     """
 
-    def __init__(self, job: Job, reserved: float = 0.0) -> None:
+    def __init__(self, job: Job, deadline: Deadline) -> None:
         self.job = job
-        seconds = None if job.time_limit is None else max(job.time_limit, LEAST_SECONDS) - reserved
-        self.deadline = Deadline(seconds, job.interrupt)
+        self.deadline = deadline
         self._left_out: list[str] = []
+
+    @classmethod
+    def after_search(cls, job: Job, reserved: float) -> "Allowance":
+        """One that begins now. `reserved` seconds of it are kept for writing the results."""
+        seconds = None if job.time_limit is None else max(job.time_limit, LEAST_SECONDS) - reserved
+        return cls(job, Deadline(seconds, job.interrupt))
 
     @classmethod
     def unlimited(cls, job: Job) -> "Allowance":
         """For a command that has no search, and so no time limit."""
-        allowance = cls(job)
-        allowance.deadline = Deadline(None, job.interrupt)
-        return allowance
+        return cls(job, Deadline(None, job.interrupt))
 
     @contextmanager
     def extra(self, what: str, share: float = 1.0) -> Iterator[None]:

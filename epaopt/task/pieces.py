@@ -51,9 +51,9 @@ def in_pieces(
             say_if_long(job, "That", elapsed * len(pieces) / done)
 
 
-def say_if_long(job: Job, what: str, seconds: float) -> None:
+def say_if_long(job: Job, what: str, seconds: float, advice: str = "") -> None:
     if seconds > _WORTH_SAYING:
-        job.progress.say(f"{what} will take about {length_of_wait(seconds)}.")
+        job.progress.say(f"{what} will take about {length_of_wait(seconds)}. {advice}".rstrip())
 
 
 def length_of_wait(seconds: float) -> str:

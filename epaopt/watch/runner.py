@@ -2,7 +2,6 @@
 
 import json
 import queue
-import shutil
 import subprocess
 import sys
 import threading
@@ -12,7 +11,7 @@ from typing import Any
 
 import psutil
 
-from epaopt.network.library import scratch_folder
+from epaopt.network.library import remove_scratch_folder, scratch_folder
 from epaopt.run.request import Request
 
 
@@ -63,7 +62,7 @@ class Runner:
             self._process.kill()
         self._listener.join(5)
         self._process.stdout.close()
-        shutil.rmtree(self._scratch, ignore_errors=True)
+        remove_scratch_folder(self._scratch)
 
     def _order(self, order: object) -> None:
         with suppress(OSError):  # the listener will report that it has died

@@ -71,7 +71,7 @@ def _seconds(flows: Flows, start: int, end: int) -> Floats:
 def _acts_once(network: Network) -> bool:
     """Whether any control or rule goes by the elapsed time, and so does not repeat each day."""
     with network.open() as project:
-        if any(kind == AT_TIME and time for kind, time in controls(project)):
+        if any(each.kind == AT_TIME and each.threshold for each in controls(project)):
             return True
     words = ([field.upper() for field in row.fields[1:3]] for row in network.text.rows("RULES"))
     return ["SYSTEM", "TIME"] in words

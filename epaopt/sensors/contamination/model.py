@@ -7,7 +7,7 @@ import numpy as np
 
 from epaopt.compute.arrays import Ints
 from epaopt.errors import InputError, many, some
-from epaopt.network.hydraulics import MAX_STEPS
+from epaopt.network.hydraulics import MAX_STEPS, STEPS_PER_TIME_STEP
 from epaopt.network.patterns import DAY
 from epaopt.network.units import clock_time
 from epaopt.results import Agreement, Estimate
@@ -32,7 +32,6 @@ from epaopt.task.job import Job
 _USUAL_STEP = 300  # seconds; the quality step for a steady-state model
 _COARSE_STEP = 900  # seconds; a longer default step gets a warning
 _DEFAULT_ROWS = 20_000_000  # the default step is lengthened to keep within this
-_STEPS_PER_TIME_STEP = 10  # tanks and controls add no more in a model that behaves
 _DEFAULT_WORK = 2e10  # rows times events, about 10 s of one core at worst
 _MOST_DEFAULT_EVENTS = 30_000
 _FEWEST_EVENTS = 200  # however short the time limit
@@ -168,9 +167,7 @@ class Contamination:
         """The cap on the hydraulic run. In a short time limit it cuts one whose tanks rock, and no other."""
         network = self._study.network
         fitted = fitting.PARAMETERS.link_steps * self._seconds / len(network.link_ids)
-        return int(
-            min(MAX_STEPS, max(fitted, _STEPS_PER_TIME_STEP * duration / network.hydraulic_step + 100))
-        )
+        return int(min(MAX_STEPS, max(fitted, STEPS_PER_TIME_STEP * duration / network.hydraulic_step + 100)))
 
     def _check_size(self) -> None:
         study = self._study

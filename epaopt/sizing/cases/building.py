@@ -118,7 +118,11 @@ def _load_case(inputs: CaseInputs, job: Job | None, case: LoadCase | None, condi
 
 def _variants(work: _IncidentWork, piece: range) -> list[Variant]:
     builder = work.builder.get()
-    return [work.first.variant_for(builder.build(work.incidents[index])) for index in piece]
+    variants: list[Variant] = []
+    for index in piece:
+        variant = work.first.variant_for(builder.build(work.incidents[index]))
+        variants.append(variant.sharing_with(variants[-1]) if variants else variant)
+    return variants
 
 
 def _static_conditions(network: Network, cases: list[Case], timing: Timing | None) -> Iterator[Conditions]:

@@ -22,7 +22,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from itertools import pairwise
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -144,6 +144,16 @@ class Variant(NamedTuple):
     most_steps: int
     required_head: dict[int, float]
     """By node, only where it differs."""
+
+    def sharing_with(self, other: "Variant") -> "Variant":
+        """The same, with the other's arrays wherever they are equal.
+
+        Where limits are waived, incidents differ in little but the file's readings, which saves much memory.
+        """
+        if self.added is None or other.added is None:
+            return self
+        added = LimitRows._make(map(_either, self.added, other.added))
+        return self._replace(dropped=_either(self.dropped, other.dropped), added=added)
 
 
 class FireMinima(NamedTuple):
@@ -315,6 +325,11 @@ class Case:
 @cache
 def _kinds_that_are(classes: frozenset[type[Limit]]) -> Bools:
     return np.array([isinstance(limit, tuple(classes)) for limit in KINDS])
+
+
+def _either(own: Any, other: Any) -> Any:
+    """The other array if the two are equal, and otherwise one's own."""
+    return other if np.array_equal(own, other, equal_nan=True) else own
 
 
 def _alike(one: Numbers, other: Numbers) -> Bools:

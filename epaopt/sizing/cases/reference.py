@@ -13,7 +13,7 @@ from epaopt.compute.arrays import Bools, Floats, Ints
 from epaopt.limits.limit import AT_LEAST, CaseContext, Limit
 from epaopt.network.codes import Node
 from epaopt.network.conditions import Conditions
-from epaopt.network.hydraulics import MAX_STEPS, Balance, Series, time_shares
+from epaopt.network.hydraulics import MAX_STEPS, STEPS_PER_TIME_STEP, Balance, Series, time_shares
 from epaopt.network.simulation import Simulation
 from epaopt.network.zones import NO_WATER
 from epaopt.sidecar.sizing import Sizing
@@ -25,7 +25,6 @@ _NO_ROWS = LimitRows._make(np.zeros(0, kind) for kind in (int, int, float, float
 
 # A run may take the most steps that any of these allows.
 _LEAST_STEP_CAP = 1000
-_STEPS_PER_TIME_STEP = 10
 _STEPS_PER_STEP_IN_FILE = 4
 _STEPS_TIMES_LINKS = 300_000
 
@@ -49,7 +48,7 @@ def step_cap(simulation: Simulation, steps_in_file: int = 0) -> int:
         return MAX_STEPS
     return max(
         _LEAST_STEP_CAP,
-        _STEPS_PER_TIME_STEP * simulation.duration // simulation.step,
+        STEPS_PER_TIME_STEP * simulation.duration // simulation.step,
         _STEPS_PER_STEP_IN_FILE * steps_in_file,
         _STEPS_TIMES_LINKS // len(simulation.network.link_ids),
     )

@@ -120,4 +120,4 @@ def _add_limit_costs(result: SizingResult, study: Study, allowance: Allowance) -
         check_enforced()
         design = study.space.restore(result)
         if design is not None:
-            result.limit_costs.extend(limit_costs(study, design, result.left_out))
+            result.limit_costs.extend(limit_costs(study, design, result.left_out, allowance.job.workers))

@@ -13,6 +13,7 @@ import numpy as np
 from epaopt.compute.arrays import Floats, Ints
 from epaopt.compute.deadline import check_enforced, enforced_seconds_left
 from epaopt.compute.highs import Program
+from epaopt.compute.workers import Workers
 from epaopt.limits.headloss import MaxHeadloss
 from epaopt.limits.pressure import MinPressure
 from epaopt.limits.velocity import MaxVelocity
@@ -58,7 +59,7 @@ class _Easing(NamedTuple):
     """What it adds to each of the evaluator's margins."""
 
 
-def limit_costs(whole: Study, design: Ints, left_out: list[str]) -> list[LimitCost]:
+def limit_costs(whole: Study, design: Ints, left_out: list[str], workers: Workers) -> list[LimitCost]:
     """What easing each limit would save. If that is not estimated, `left_out` gets the reason."""
     if not whole.space.is_modelled_by(PIPE_EFFECTS):
         left_out.append("What each limit costs is not estimated, since more than pipes was decided on.")
@@ -73,7 +74,7 @@ def limit_costs(whole: Study, design: Ints, left_out: list[str]) -> list[LimitCo
         )
         return []
 
-    study = whole.restricted_to(_tightest_runs(whole, design))
+    study = whole.restricted_to(_tightest_runs(whole, design, workers))
     model, rows = _linearised(study, design, moves)
     as_it_is = _least_added_cost(model, costs, np.zeros(len(rows)))
     found = []
@@ -97,11 +98,11 @@ def _to_the_next_sizes(study: Study, design: Ints) -> Moves:
     return Moves.of(offered)
 
 
-def _tightest_runs(study: Study, design: Ints) -> Ints:
+def _tightest_runs(study: Study, design: Ints, workers: Workers) -> Ints:
     base_case = np.zeros(1, dtype=np.int64)
     if len(study.runs) == 1:
         return base_case
-    least = study.epanet().least_margins(design)
+    least = study.every_run(workers).of(design).least
     count = min((least < PARAMETERS.near_margin).sum(), PARAMETERS.most_runs)
     return np.union1d(base_case, np.argsort(least)[:count])
 

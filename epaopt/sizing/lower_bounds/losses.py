@@ -45,7 +45,7 @@ class OptionLosses:
         network = pipe_sizes.network
         table = headloss.coefficients(network, pipe_sizes.diameters, pipe_sizes.roughnesses)
         self.area = np.nan_to_num(1 / table[..., headloss.VELOCITY_PER_FLOW])
-        exponent = 1.852 if network.formula is Formula.HAZEN_WILLIAMS else 2.0
+        exponent = headloss.FLOW_EXPONENT if network.formula is Formula.HAZEN_WILLIAMS else 2.0
         for pipe, twin in twins.items():
             # The two lose the same head, and their flows add up.
             of_twin = np.where(self.area[twin] > 0, table[twin, :, FRICTION], np.inf)

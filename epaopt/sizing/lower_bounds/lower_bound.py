@@ -241,7 +241,7 @@ class LowerBound:
         design = self._findings.best
         if design is None:
             design = self._study.pipe_sizes.largest()
-        return self._study.epanet().least_margins(design)
+        return self._study.every_run(self._workers).of(design).least
 
     def _root_bound_apart(self, snapshots: list[SnapshotLimits], deadline: Deadline) -> "LowerBound":
         """A second `LowerBound`, of the root only. It has findings of its own, so that runs repeat."""

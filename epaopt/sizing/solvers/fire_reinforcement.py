@@ -105,7 +105,7 @@ class FireReinforcement:
         self._mend_all()
         self._improve(self._deadline.share(PARAMETERS.improving_share))
         self._mend_all()
-        every_run = EveryRun(self._study.space, self._study.runs, self._workers)
+        every_run = self._study.every_run(self._workers)
         for _ in range(PARAMETERS.most_checks):
             checked = self.design.copy()
             failing = self._check(every_run)
@@ -124,7 +124,7 @@ class FireReinforcement:
         """Returns False if our solver does not agree with EPANET on some load case."""
         study = self._study
         setup = FastSolverSetup(study.network)
-        topology = Lineariser(study.network, study.tariff).topology
+        topology = Lineariser(study.network, study.tariff, setup.plan).topology
         runs = CaseRuns(study.network, study.runs, self._pipe_sizes.may_close)
         runs.change(lambda simulation: study.space.apply(self.design, simulation))
         for first in np.unique(study.runs.first_of_load_case[study.runs.is_incident]).tolist():

@@ -21,8 +21,6 @@ class RoutingParameters:
     """A design that takes EPANET longer is worth a draft in longer time steps."""
     many_fires_seconds: float = 0.02
     """If EPANET takes longer over all of a design's fires, our own solver is worth compiling for them."""
-    city_seconds: float = 20.0
-    """If it takes longer still, a search that checks design after design in EPANET would get nowhere."""
     quick_step_seconds: float = 1.0
     """Trial runs are quick if one for each decision takes no longer."""
 
@@ -66,11 +64,11 @@ def _reinforces_for_fires(state: SearchState) -> bool:
 
 
 def _reinforces_for_a_citys_fires(state: SearchState) -> bool:
-    return _reinforces_for_fires(state) and state.study.epanet_seconds > PARAMETERS.city_seconds
+    return _reinforces_for_fires(state) and state.study.is_too_slow_for_trials
 
 
 def _reinforces_for_a_towns_fires(state: SearchState) -> bool:
-    return _reinforces_for_fires(state) and state.study.epanet_seconds <= PARAMETERS.city_seconds
+    return _reinforces_for_fires(state) and not state.study.is_too_slow_for_trials
 
 
 def _is_compiled(state: SearchState) -> bool:

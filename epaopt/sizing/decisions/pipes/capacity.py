@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epaopt.compute.arrays import Bools, Floats, Ints
+from epaopt.equations.headloss import FLOW_EXPONENT
 from epaopt.network.codes import Formula
 from epaopt.network.model import Network
 from epaopt.sizing.decisions.pipe_sizes import PipeSizes
@@ -33,7 +34,7 @@ def capacities(pipe_sizes: PipeSizes) -> Floats:
 def _smoothness(network: Network, diameter: Floats, roughness: Floats) -> Floats:
     """The logarithm of the factor by which a pipe's wall divides its resistance."""
     if network.formula is Formula.HAZEN_WILLIAMS:  # resistance goes as C^-1.852
-        return np.log(roughness) * 1.852
+        return np.log(roughness) * FLOW_EXPONENT
     if network.formula is Formula.CHEZY_MANNING:  # resistance goes as n^2
         return np.log(roughness) * -2
     units = network.units

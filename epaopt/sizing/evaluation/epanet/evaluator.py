@@ -71,10 +71,6 @@ class EpanetEvaluator(Evaluator):
         finally:
             self.evaluations = counted
 
-    def least_margins(self, design: Ints) -> Floats:
-        """By run, the design's least margin."""
-        return self._for_each_design(_least_margins, design[None])[0]
-
     def by_case(self, designs: Ints) -> Floats:
         """By design and case: the least margin, then the three measures of resilience."""
         return np.array(self._for_each_design(_least_margins_and_resilience, designs))
@@ -142,10 +138,6 @@ def _margins(runs: CaseRuns) -> Floats:
 
 def _violation(runs: CaseRuns) -> float:
     return sum(violation(run.margins()) for run in runs)
-
-
-def _least_margins(runs: CaseRuns) -> Floats:
-    return np.array([run.margins().min() for run in runs])
 
 
 def _envelopes(runs: CaseRuns) -> list[SimulationResult]:

@@ -21,21 +21,27 @@ class _DesignWork(NamedTuple):
     design: Ints
 
 
+class RunMargins(NamedTuple):
+    """How a design does, by run."""
+
+    least: Floats
+    violation: Floats
+
+
 class EveryRun:
     """What checks one design at a time in thousands of runs. `EpanetEvaluator` shares out designs instead."""
 
-    def __init__(self, space: DesignSpace, runs: RunList, workers: Workers) -> None:
+    def __init__(self, space: DesignSpace, runs: RunList, workers: Workers | None) -> None:
         self._space = space
         self._count = len(runs)
-        self._job = Job(workers)
+        self._job = Job(workers) if workers else None
         self._runs = PerThread(partial(CaseRuns, space.network, runs, space.pipe_sizes.may_close))
         self._seconds_each = float(run_seconds(len(space.network.link_ids), runs.trials).mean())
 
-    def of(self, design: Ints) -> tuple[Floats, Floats]:
-        """By run, the design's least margin and its violation."""
+    def of(self, design: Ints) -> RunMargins:
         work = _DesignWork(self._runs, self._space, design.copy())
         table = np.vstack(list(in_pieces(self._job, "", _of_piece, work, self._count, self._seconds_each)))
-        return table[:, 0], table[:, 1]
+        return RunMargins(*table.T)
 
 
 def _of_piece(work: _DesignWork, piece: range) -> Floats:

@@ -12,13 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from epaopt.compute.arrays import Floats
+from epaopt.equations.headloss import FLOW_EXPONENT
 from epaopt.network.model import Network
 from epaopt.network.zones import NO_WATER
 
 FireSolver = Callable[[float], Floats | None]
 """Gives the pressure at each node with a fire flow at one hydrant; or None if it cannot balance that."""
-
-_EXPONENT = 1.852  # losses go about as this power of the flow
 
 
 @dataclass(frozen=True)
@@ -122,5 +121,5 @@ def _first_failure(one: _Trial, other: _Trial) -> float:
     with np.errstate(invalid="ignore", divide="ignore"):
         drop = low.surplus - high.surplus
         share = float(np.fmin.reduce(np.where(drop > 0, low.surplus / drop, np.inf)))
-    power = low.flow**_EXPONENT + share * (high.flow**_EXPONENT - low.flow**_EXPONENT)
-    return float(power ** (1 / _EXPONENT)) if power > 0 else np.nan
+    power = low.flow**FLOW_EXPONENT + share * (high.flow**FLOW_EXPONENT - low.flow**FLOW_EXPONENT)
+    return float(power ** (1 / FLOW_EXPONENT)) if power > 0 else np.nan

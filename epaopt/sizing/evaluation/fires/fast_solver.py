@@ -3,7 +3,6 @@
 That run gives the demands, the heads of the sources, and whatever the controls have opened, shut or set.
 """
 
-from ctypes import c_double, c_int
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +11,11 @@ from epaopt.compute.arrays import Bools, Floats, Ints
 from epaopt.equations import elimination, headloss, snapshot
 from epaopt.equations.machines import Machines
 from epaopt.equations.snapshot import Devices, SnapshotModel, Solution
-from epaopt.network.codes import Count, Link, LinkKind, Node, State
+from epaopt.network.codes import Link, LinkKind, Node, State
 from epaopt.network.hydraulics import Balance
 from epaopt.network.model import Network
 from epaopt.network.outages import rated_work
+from epaopt.network.patterns import controls
 from epaopt.network.simulation import Simulation
 from epaopt.network.toolkit import Project
 from epaopt.network.units import FOOT
@@ -88,7 +88,7 @@ class FastSolverSetup:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self._plan = elimination.plan(network.ends, len(network.node_ids))
+        self.plan = elimination.plan(network.ends, len(network.node_ids))
         with network.open() as project:
             machines = Machines(network, project)
             self._work = (
@@ -118,7 +118,7 @@ class FastSolverSetup:
         devices, modes = self._devices(read, is_closed)
         model = SnapshotModel(
             formula=int(network.formula),
-            plan=self._plan,
+            plan=self.plan,
             starts=network.ends[:, 0].astype(np.uint32),
             ends=network.ends[:, 1].astype(np.uint32),
             pipes=pipes,
@@ -153,9 +153,8 @@ class FastSolverSetup:
         units = network.units
         kind = np.full(len(network.link_ids), snapshot.ONE_WAY)
         kind[network.pumps] = snapshot.PUMP
-        has_setting = (read.setting > 0) | (
-            read.state == State.ACTIVE
-        )  # one that was told to be open has none
+        # A valve that was told to be open has no setting.
+        has_setting = (read.setting > 0) | (read.state == State.ACTIVE)
         for link_kind, device_kind in _REGULATORS.items():
             kind[(network.link_kind == link_kind) & has_setting] = device_kind
 
@@ -207,14 +206,6 @@ class FastSolverSetup:
 
 def _pressure_triggers(network: Network, project: Project) -> tuple[Ints, Floats]:
     """The junction and the pressure of each control that answers to one. Those act within a snapshot."""
-    is_junction = network.is_junction
-    nodes = []
-    pressures = []
-    for index in range(1, project.count(Count.CONTROLS) + 1):
-        *_, node, level = project.get(
-            "EN_getcontrol", index, returns=[c_int, c_int, c_double, c_int, c_double]
-        )
-        if node and is_junction[node - 1]:
-            nodes.append(node - 1)
-            pressures.append(level)
-    return np.array(nodes, dtype=np.int64), np.array(pressures, dtype=float)
+    triggers = [each for each in controls(project) if each.node and network.is_junction[each.node - 1]]
+    nodes = np.array([each.node - 1 for each in triggers], dtype=np.int64)
+    return nodes, np.array([each.threshold for each in triggers], dtype=float)

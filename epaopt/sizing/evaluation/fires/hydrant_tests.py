@@ -26,7 +26,7 @@ class HydrantTestParameters:
     precision: float = 1e-4
     """With EPANET."""
     fast_precision: float = 1e-3
-    """With our own solver. It is for large networks, on which EPANET's own error is more than this."""
+    """Where our own solver is used. That is on large networks, where EPANET's own error is more than this."""
     replay_tolerance: float = 0.01
     """In a replay, EPANET must pass with this much less than our flow, and fail with this much more."""
     drop_tolerance: float = 0.01
@@ -66,7 +66,8 @@ class HydrantTests:
         self._zero = -self._network.units.of(*MinPressure.noise, Quantity.PRESSURE)
         self._recorder = simulation.recorder([(Node.PRESSURE, np.arange(len(self._network.node_ids)))])
         self._no_fire: _NoFire | None = None
-        self._fast_solvers: dict[str | None, FastSolver | None] = {}  # only that of the last closure
+        self._fast_solver: FastSolver | None = None
+        self._has_tried_fast_solver = False
 
     def least_pressures(self, incident: Incident) -> Floats:
         """By node, the pressure that it must keep during a fire."""
@@ -78,12 +79,12 @@ class HydrantTests:
             least[hydrant] = np.nan_to_num(self._minima.at_hydrant[hydrant], nan=self._zero)
         return least
 
-    def in_epanet(self, incident: Incident, ceiling: float) -> Available | None:
+    def in_epanet(self, incident: Incident, ceiling: float, precision: float) -> Available | None:
         """The available flow. None if it is no less than `ceiling`, or if EPANET cannot balance the runs."""
         test = self._test(incident)
         if test is None:
             return None
-        return test.available(partial(self._pressures, incident), PARAMETERS.precision, ceiling)
+        return test.available(partial(self._pressures, incident), precision, ceiling)
 
     def in_fast_solver(self, setup: FastSolverSetup, incident: Incident, residual: float) -> Available | None:
         """The same from our own solver. `residual` is EPANET's pressure at the hydrant, at its fire flow.
@@ -92,7 +93,7 @@ class HydrantTests:
         """
         check_enforced()
         test = self._test(incident)
-        solver = self._fast_solver(setup, incident)
+        solver = self._set_up_fast_solver(setup, incident)
         if test is None or solver is None:
             raise Unsure
         fire = _WarmFire(solver, test.hydrant)
@@ -120,11 +121,13 @@ class HydrantTests:
         hydrant = self._network.node_index[incident.hydrant]
         return FireTest(self._network, hydrant, incident.flow, without_fire, self.least_pressures(incident))
 
-    def _fast_solver(self, setup: FastSolverSetup, incident: Incident) -> FastSolver | None:
-        if incident.pipe not in self._fast_solvers:
+    def _set_up_fast_solver(self, setup: FastSolverSetup, incident: Incident) -> FastSolver | None:
+        """One solver serves every fire, since it is not used where the closures differ."""
+        if not self._has_tried_fast_solver:
             self._simulation.stage(incident._replace(flow=0.0))
-            self._fast_solvers = {incident.pipe: setup.solver(self._simulation)}
-        return self._fast_solvers[incident.pipe]
+            self._fast_solver = setup.solver(self._simulation)
+            self._has_tried_fast_solver = True
+        return self._fast_solver
 
     def _without_fire(self, incident: Incident) -> _NoFire:
         if self._no_fire is None or self._no_fire.pipe != incident.pipe:

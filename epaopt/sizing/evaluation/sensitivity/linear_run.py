@@ -82,7 +82,7 @@ class RunContext(NamedTuple):
 class Lineariser:
     """What it takes to linearise any run of one network. It is only read, so workers can share it."""
 
-    def __init__(self, network: Network, tariff: Tariff) -> None:
+    def __init__(self, network: Network, tariff: Tariff, plan: elimination.Plan | None = None) -> None:
         self.network = network
         self._tariff = tariff
         with network.open() as project:
@@ -96,7 +96,7 @@ class Lineariser:
         tank = np.searchsorted(self._tanks, ends[link, side])
         self.topology = Topology(
             formula=int(network.formula),
-            plan=elimination.plan(ends, nodes),
+            plan=plan or elimination.plan(ends, nodes),
             ends=ends,
             pumps=network.pumps,
             tanks=self._tanks,

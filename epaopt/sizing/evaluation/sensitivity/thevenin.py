@@ -37,10 +37,9 @@ import numpy as np
 
 from epaopt.compute.arrays import Floats, Ints
 from epaopt.compute.compiling import inlined
-from epaopt.equations.headloss import loss_and_slope
+from epaopt.equations.headloss import FLOW_EXPONENT, loss_and_slope
 
-_EXPONENT = 1.852  # n, as in Hazen-Williams; it is near enough for the other formulas
-_CURVATURE = (_EXPONENT - 1) / 2  # c
+_CURVATURE = (FLOW_EXPONENT - 1) / 2  # c
 _PRECISION = 1e-3  # as a share of the flow that is diverted
 _MOST_ITERATIONS = 30
 
@@ -81,7 +80,7 @@ class EquivalentCircuit(NamedTuple):
 def divert(formula: int, changes: Changes, change: int, pipe: EquivalentCircuit) -> tuple[float, float]:
     """The pipe's flow after a change, and the change's equivalent injection."""
     direction = np.sign(pipe.flow)
-    reference_flow = max(abs(pipe.flow), _EXPONENT * abs(pipe.loss) * pipe.equivalent_conductance, 1e-12)
+    reference_flow = max(abs(pipe.flow), FLOW_EXPONENT * abs(pipe.loss) * pipe.equivalent_conductance, 1e-12)
     # These are d, Δh, and the right side of the equation for the rest, which ends up equal to G Δh.
     diverted = rise = linear_flow = 0.0
     equivalent = pipe.equivalent_conductance

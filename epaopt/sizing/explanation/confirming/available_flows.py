@@ -127,11 +127,12 @@ def _least_flow(maker: RunMaker, hydrant: _Hydrant, setup: FastSolverSetup | Non
             if available and available.flow:  # no other answer can be replayed
                 return _Found(available, worst.incident, is_fast=True)
     least = _Found(None, worst.incident, is_fast=False)
+    precision = PARAMETERS.fast_precision if setup else PARAMETERS.precision
     for run in hydrant.runs:
         ceiling = least.available.flow if least.available else np.inf
         if ceiling == 0:
             break
-        if available := tests.in_epanet(run.incident, ceiling):
+        if available := tests.in_epanet(run.incident, ceiling, precision):
             least = _Found(available, run.incident, is_fast=False)
     return least
 

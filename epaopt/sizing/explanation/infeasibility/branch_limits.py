@@ -23,7 +23,7 @@ def beyond_any_size(study: Study) -> list[str]:
     """A sentence for each such limit. There are none unless the compiled solver models the study."""
     if study.has_many_incidents:
         without_incident = np.flatnonzero(~study.runs.is_incident)
-        margins = study.epanet().least_margins(study.space.safest())
+        margins = study.every_run().of(study.space.safest()).least
         study = study.restricted_to(np.union1d(without_incident, np.argsort(margins)[:_TIGHTEST_RUNS]))
     if study.gravity_model is None or study.gravity_model.zones is not None:
         return []

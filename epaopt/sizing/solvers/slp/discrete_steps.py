@@ -172,9 +172,7 @@ class DiscreteSteps:
         design[moves.decision[chosen]] = moves.option[chosen]
         return design
 
-    def _solve_knapsack(
-        self, model: AdjointModel, start: Ints, moves: Moves, control: StepControl
-    ) -> Ints:
+    def _solve_knapsack(self, model: AdjointModel, start: Ints, moves: Moves, control: StepControl) -> Ints:
         """The index of the chosen move of each decision that has any. Money is in mean costs of a move."""
         costs = self._pipe_sizes.costs
         stays = moves.option == start[moves.decision]
