@@ -38,6 +38,7 @@ nav:
   - Tutorials:
       - sizing.md
       - estate.md
+      - buildable.md
       - sensors.md
       - epanet.md
   - Reference:

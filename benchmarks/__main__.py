@@ -21,6 +21,7 @@ SUITES = {
     "bounds": Suite("bounds:looped", 9, "Lower bounds, with method: exact", "for pescara and modena"),
     "branched": Suite("bounds:branched", 1, "Proofs for branched schemes"),
     "code": Suite("towns:fires_and_bursts", 24, "Every fire and every burst", "for all but three rows"),
+    "buildable": Suite("buildable:costs", 18, "Streets, taper and sites", "for all but balerma"),
     "hydrants": Suite("towns:more_hydrants", 2, "Ten times the hydrants"),
     "waivers": Suite("towns:more_waivers", 2, "The same, where many limits are waived", "for all of it"),
     "incidents": Suite(

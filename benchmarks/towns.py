@@ -219,7 +219,7 @@ def step_time(bench: Bench) -> None:
         pipe_sizes = study.pipe_sizes
         sizes = ContinuousSizes(pipe_sizes, problem.ranked(pipe_sizes.is_option))
         relaxation = ContinuousRelaxation(
-            sizes, problem.sensitivities(Deadline()), problem.capacity_of(study.start), study.rules
+            sizes, problem.sensitivities(Deadline()), problem.capacity_of(study.start), study
         )
         runs = []
         steps = []

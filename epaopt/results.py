@@ -10,10 +10,10 @@ CUT_OFF = "cut off"
 NO_SUPPLY = "supply"  # the limit that a customer without water misses
 
 
-def in_load_case(name: str, closed: str | None = None) -> str:
-    """A phrase to end a sentence with, such as `in the base case`."""
+def in_load_case(name: str, closed: str | None = None, noun: str = "pipe") -> str:
+    """A phrase to end a sentence with, such as `in the base case`. `noun` is the closed link's kind."""
     case = "the base case" if name == BASE_CASE else f"load case '{name}'"
-    return f"in {case}, with pipe {closed} closed" if closed else f"in {case}"
+    return f"in {case}, with {noun} {closed} closed" if closed else f"in {case}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,6 +105,8 @@ class PipeResult:
     is_open: bool = True
     """At the start of the run, in the file and in the design."""
     has_check_valve: bool = False
+    project: str | None = None
+    """The name of the project that its work is part of."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,9 +151,11 @@ class HydrantResult:
 
 @dataclass(frozen=True, kw_only=True)
 class ClosureResult:
-    """What happens in one load case while one pipe is closed."""
+    """What happens in one load case while one pipe, pump or valve is closed."""
 
     pipe: str
+    kind: str = "pipe"
+    """Or pump, or valve."""
     load_case: str
     lowest_pressure: float | None
     """At any junction that has a minimum and still gets water."""
@@ -163,6 +167,46 @@ class ClosureResult:
     why_not: str | None = None
     hydrant: str | None = None
     """The worst place for a fire meanwhile, where the load case also has hydrants."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Need:
+    """A hydrant's fire, a closure, or a place with a limit in another load case."""
+
+    kind: str
+    """hydrant, closure, node or link; or network, if EPANET cannot balance the load case."""
+    id: str
+    load_case: str
+    text: str
+    """The worst that is wrong with it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Project:
+    """The works at one site, and why they are there."""
+
+    name: str
+    pipes: list[str]
+    length: float
+    cost: float
+    """With its site's charge."""
+    phase: str | None = None
+    without_it: list[Need] | None = None
+    """What would fail if all else were built, the worst first. None if that was not worked out."""
+    reason: str | None = None
+    """The same in a sentence."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Buildability:
+    """How much of the design a contractor would want redrawn."""
+
+    streets: int
+    """Those with new pipes."""
+    mixed_streets: int
+    """Those whose new pipes are not all of one size."""
+    bulges: int
+    """The new pipes that are larger than what feeds them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -346,6 +390,11 @@ class SizingResult(SearchRecord, Design):
     """The hydrants and closures that do not pass, and the places in other load cases with a limit unmet."""
     failing_before: int | None = None
     """The same in the file's design, if it has one."""
+    projects: list[Project] = field(default_factory=list)
+    """The works by site, the dearest first."""
+    site_cost: float = 0.0
+    """The charge for each site, which is part of `cost`."""
+    buildability: Buildability | None = None
     tanks: list[TankResult] = field(default_factory=list)
     pumping: Pumping | None = None
     """In the base case."""
@@ -362,6 +411,10 @@ class SizingResult(SearchRecord, Design):
     graphs: list[Graph] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
     """Which graphs or estimates were not made, and why."""
+
+    def closed_noun(self, link: str | None) -> str:
+        """Whether a link that is closed in turn is a pipe, a pump or a valve."""
+        return next((row.kind for row in self.closures if row.pipe == link), "pipe")
 
 
 @dataclass(frozen=True, kw_only=True)

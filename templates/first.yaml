@@ -9,6 +9,9 @@ sizing:
     - {diameter: 300 mm, cost: 124 /m}
   # The pipes to size, as if they were all new. For pipes in the ground: pipes: [] and replace: all
   pipes: all
+  # So that it can be built: one size along each street, and no pipe larger than what feeds it.
+  # groups: streets
+  # taper: everywhere
 
   # Limits, which hold at every step. null lifts one, as here for junctions that draw no water.
   min_pressure: 20 m

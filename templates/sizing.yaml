@@ -1,6 +1,6 @@
 # Pipe sizing. Lines that start with # are notes or settings that are switched off; remove the # to use one.
 # A bare number is in the network's own units, as EPANET shows them. "30 m", "43 psi" and "12 in" convert.
-# Wherever pipes or nodes are named, you can write all, a list such as [P1, P2], {tag: NAME},
+# Wherever pipes or nodes are named, you can write all, a list such as [P1, P2], {tag: NAME}, {tag: [A, ZONE-*]},
 # {match: "P-*"} or {except: [P1]}; for nodes also with_demand and no_demand, and for pipes {diameter: 6 in}.
 
 # If IDs with accents or in another script come out wrong, say how the network's file stores them:
@@ -34,11 +34,14 @@ sizing:
   # allow_narrower: false
   # clean: [{pipes: [P2, P3], cost: 20 /m, roughness: 120}]
   # parallel: [P3]
-  # Sets of pipes that must share one size:
-  # groups: [[P4, P5]]
-  # Along a branch, no new pipe is larger than the one that feeds it; and the most sizes to use:
-  # taper: true
+  # Sets of pipes that must share one size: streets, tags, or a list such as [[P4, P5], streets].
+  # groups: streets
+  # No new pipe is larger than what feeds it: everywhere, or true for branches only. And the most sizes to use:
+  # taper: everywhere
   # max_sizes: 3
+  # A charge for each site, which is a set of works that are joined. It gathers the works into fewer places.
+  # site_cost: 15000
+  # If products have pressure classes, an allowance for surge is written as   surge: 40 %   or   surge: 30 m
 
   # Limits. Each holds at every junction or pipe, at every step of the simulation.
   min_pressure: 20 m
@@ -46,6 +49,7 @@ sizing:
   # min_velocity: 0.01 m/s
   # max_velocity: 2.5 m/s
   # max_headloss: 10 m/km
+  # Either of those two may go by size, as [{up_to: 300 mm, limit: 10 m/km}, {limit: 3 m/km}].
   # min_diameter: 100 mm
   # The least level in every tank: a level, or a share of the range from its minimum level to its maximum.
   # min_level: 25 %
@@ -72,6 +76,8 @@ sizing:
   #   - {name: summer peak, demand_factor: 1.3}
   #   - {name: fire, extra_demand: {J1: 30 L/s}, at: 18 h, min_pressure: 14 m}
   #   - {name: burst, closed: [P4], min_pressure: 10 m}
+  # Demand can grow by district. closed also takes pumps and valves, and fails_open takes valves.
+  #   - {name: growth, demand_factor: [{nodes: all, factor: 1.2}, {nodes: [J1], factor: 2}]}
   # A case can start the tanks at another level, or ask that each ends no lower than it started.
   #   - {name: dry week, demand_factor: 1.5, tank_start: 60 %, refill: true}
   # A case can also be a fire at each hydrant in turn, at the peak of demand, or each pipe closed in turn.

@@ -12,7 +12,7 @@ _SERIOUS_EXCESS = 4  # times the limit; one size too small loses about that much
 
 
 class MaxHeadloss(Limit):
-    """The most head loss in a pipe for each 1,000 units of its length."""
+    """The most head loss in a pipe for each 1,000 units of its length. It may be a list by size."""
 
     name = "max_headloss"
     is_key = True
@@ -22,9 +22,13 @@ class MaxHeadloss(Limit):
     noise = 0.5e-3, "m"
     words = "a head loss of"
     can_be_negative = can_be_zero = False
+    can_go_by_size = True
 
     def bounds(self, setting: CaseContext) -> Floats:
         return np.asarray(super().bounds(setting) * setting.network.length / 1000)
+
+    def bound_per_unit(self, network: Network, elements: Ints) -> Floats:
+        return np.asarray(network.length[elements] / 1000)
 
     def gain(self, network: Network, elements: Ints, bounds: Floats) -> Floats:
         return -1 / (_SERIOUS_EXCESS * bounds)

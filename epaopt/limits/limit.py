@@ -11,6 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from epaopt.compute.arrays import Bools, Floats, Ints
+from epaopt.limits.by_size import SizeBands
 from epaopt.network.codes import Link, Node
 from epaopt.network.model import Network
 from epaopt.network.units import Quantity, short
@@ -27,6 +28,8 @@ class CaseContext:
 
     network: Network
     stated: dict[str, Floats]  # by key, the sidecar's value at each node or link; NaN where it gives none
+    size_bands: tuple[SizeBands, ...]  # each list of limits by size, once for each key that has it
+    bands_at: dict[str, Ints]  # by key that goes by size: at each link, its place among those, or -1
     draws_water: Bools  # by node
     gives_water: Bools  # by node: it has a fixed inflow
     may_be_cut_off: Bools  # by node
@@ -64,6 +67,7 @@ class Limit:
     bound_name: ClassVar[str] = ""  # by default, minimum or maximum
     can_be_negative: ClassVar[bool] = True  # in the sidecar, like the next
     can_be_zero: ClassVar[bool] = True
+    can_go_by_size: ClassVar[bool] = False  # the sidecar may give it for each band of pipe sizes
     is_gradual: ClassVar[bool] = True  # it can be nearly broken, and so can be said to bind
     wider_pipes_help: ClassVar[bool] = True
     only_at_the_end: ClassVar[bool] = False  # it is judged once for a run, and not at each step
@@ -93,6 +97,10 @@ class Limit:
         return np.where(
             network.is_pipe if self.on_links else network.is_junction, setting.stated[self.name], np.nan
         )
+
+    def bound_per_unit(self, network: Network, elements: Ints) -> Floats | float:
+        """The bound on the reading that one unit of the sidecar's value makes."""
+        return 1.0
 
     def over_the_run(self, network: Network, elements: Ints, readings: Floats, shares: Floats) -> Floats:
         """The values that are bounded, by step and element, if they are not each step's own reading.

@@ -26,7 +26,8 @@ class MinVelocity(_Velocity):
 
 
 class MaxVelocity(_Velocity):
-    """The most velocity in a pipe, at every step."""
+    """The most velocity in a pipe, at every step; or a list of {up_to, limit} by size."""
 
     name = "max_velocity"
     side = AT_MOST
+    can_go_by_size = True

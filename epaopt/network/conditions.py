@@ -1,14 +1,15 @@
 """The conditions under which a network is simulated: as it stands, or with other demands and closed pipes."""
 
 from collections.abc import Hashable
-from ctypes import c_double, c_int
+from ctypes import c_double
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from epaopt.compute.arrays import Bools, Floats, Ints
-from epaopt.network.codes import Count, Link, LinkKind, Node, Option, State, Time
+from epaopt.network.codes import Link, LinkKind, Node, Option, State, Time
+from epaopt.network.held_links import HeldLinks, rule_actions
 from epaopt.network.hydraulics import Balance, record
 from epaopt.network.model import Network
 from epaopt.network.patterns import AT_CLOCK_TIME, AT_TIME, Timing, controls, set_timing
@@ -22,11 +23,12 @@ _NEARLY_ZERO = 1e-20  # stands in for a valve's setting of 0
 
 
 class Incident(NamedTuple):
-    """What sets one of a load case's many runs apart: a fire, a pipe out of service, or both."""
+    """What sets one of a load case's many runs apart: a fire, a link out of service, or both."""
 
     hydrant: str | None = None
     flow: float = 0.0
-    pipe: str | None = None
+    pipe: str | None = None  # or a pump or a valve
+    noun: str = "pipe"  # which of those it is
 
     @property
     def words(self) -> str:
@@ -35,7 +37,7 @@ class Incident(NamedTuple):
         if self.hydrant:
             parts.append(f"a fire at hydrant {self.hydrant}")
         if self.pipe:
-            parts.append(f"pipe {self.pipe} closed")
+            parts.append(f"{self.noun} {self.pipe} closed")
         return f", with {' and '.join(parts)}" if parts else ""
 
 
@@ -58,11 +60,19 @@ class Conditions:
     is_static: bool = False  # nobody draws water, so that pressures are at their highest
     wells_stopped: bool = False  # in the static case, the fixed inflows stop too
     tank_start: tuple[float, ...] = ()  # a level for each tank, in place of the file's
+    district_factors: tuple[tuple[str, float], ...] = ()  # on the demands of some junctions
+    fails_open: tuple[str, ...] = ()  # valves
     must_be_joined: tuple[str, ...] = ()  # junctions that count as wanting water, though they draw none
 
     def closed_links(self, network: Network) -> list[int]:
         """The indices of the links that the load case or its incident closes."""
         return [network.link_index[name] for name in filter(None, (*self.closed, self.incident.pipe))]
+
+    def held_links(self, network: Network, incident: Incident) -> dict[int, bool]:
+        """The pumps and valves that are out of order, and whether each is stuck open."""
+        is_open = dict.fromkeys(self.fails_open, True) | dict.fromkeys((*self.closed, incident.pipe), False)
+        links = {network.link_index[name]: value for name, value in is_open.items() if name}
+        return {link: value for link, value in links.items() if network.link_kind[link] >= LinkKind.PUMP}
 
     def duration(self, network: Network) -> int:
         if self.at is not None:
@@ -99,13 +109,15 @@ class Conditions:
         for name in self.closed:
             project.set_value(Link.INITIAL_STATUS, network.link_index[name], 0)
         self.set_snapshot_time(network, project, project.time(Time.PATTERN_START))
+        HeldLinks(network, project).hold(self.held_links(network, Incident()))
         return project
 
     @property
     def fixed_part(self) -> Hashable:
         """What cannot be undone in an open project. Conditions that agree in it can take turns in one."""
         kind_of_snapshot = self.at is None, bool(self.at), bool(self.switched)
-        return kind_of_snapshot, self.timing, self.is_static, self.wells_stopped, self.tank_start
+        demands = self.is_static, self.wells_stopped, self.district_factors
+        return kind_of_snapshot, self.timing, demands, self.tank_start
 
     def open_with_fixed_part(self, network: Network) -> Project:
         """A new project with only the `fixed_part` of these conditions applied."""
@@ -113,6 +125,8 @@ class Conditions:
         if self.is_static:
             _stop_demands(network, project, self.wells_stopped)
             _extend_pump_curves(network, project)
+        for name, factor in self.district_factors:
+            _scale_demands(project, network.node_index[name], factor)
         for tank, level in enumerate(self.tank_start):
             _set_level(network, project, tank, level)
         if self.at is not None:
@@ -197,6 +211,11 @@ class Conditions:
         return series.times[steps], state[steps], setting[steps]
 
 
+def _scale_demands(project: Project, node: int, factor: float) -> None:
+    for category, base in enumerate(project.base_demands(node), 1):
+        project.call("EN_setbasedemand", node + 1, category, c_double(base * factor))
+
+
 def _stop_demands(network: Network, project: Project, wells_too: bool) -> None:
     """Stop the demands and emitters, for the static case; and with `wells_too`, the fixed inflows.
 
@@ -262,15 +281,9 @@ def _hold_tanks_level(network: Network, project: Project, initial: Floats) -> No
 
 def _mark_zero_settings(network: Network, project: Project) -> None:
     """Raise a trace above 0 each setting of 0 that a rule gives a valve, or it would read as fixed open."""
-    for rule in range(1, project.count(Count.RULES) + 1):
-        _, *counts, _ = project.get("EN_getrule", rule, returns=[c_int, c_int, c_int, c_double])
-        for branch, count in zip(("then", "else"), counts, strict=True):
-            for action in range(1, count + 1):
-                link, status, setting = project.get(
-                    f"EN_get{branch}action", rule, action, returns=[c_int, c_int, c_double]
-                )
-                if setting == 0 and network.link_kind[link - 1] > LinkKind.PUMP:
-                    project.call(f"EN_set{branch}action", rule, action, link, status, c_double(_NEARLY_ZERO))
+    for action in rule_actions(project):
+        if action.setting == 0 and network.link_kind[action.link - 1] > LinkKind.PUMP:
+            action._replace(setting=_NEARLY_ZERO).write(project)
 
 
 def _last_command(kind: int, state: float, setting: float) -> tuple[Link, float]:

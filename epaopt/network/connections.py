@@ -10,7 +10,8 @@ from epaopt.network.text import LINK_SECTIONS, InpText
 
 def parts(nodes: int, ends: Ints) -> Ints:
     """A number for each node, the same for those that links with these ends join."""
-    graph = coo_array((np.ones(len(ends)), tuple(ends.reshape(-1, 2).T)), shape=(nodes, nodes))
+    ends = ends.reshape(-1, 2)
+    graph = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(nodes, nodes))
     return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
 
 

@@ -94,6 +94,8 @@ class Pipes(NamedTuple):
 
     diameter: Floats
     roughness: Floats
+    nominal: Floats | None = None
+    """The sizes by which they are ordered. By default, their diameters."""
 
 
 class _Setup(NamedTuple):

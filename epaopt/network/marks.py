@@ -1,6 +1,7 @@
-"""The tags and map labels that show where sensors are."""
+"""The marks in a written network: tags and labels for the sensors, and comments that name the products."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 
 from epaopt.network.model import Network
 from epaopt.network.patch import Patch, number
@@ -8,6 +9,9 @@ from epaopt.network.text import InpText, Row, quoted
 
 TAG = "SENSOR"
 _SUFFIX = "+" + TAG
+_PRODUCT = re.compile(r"\s*\[new: [^\]]*\]")
+_LONGEST_COMMENT = 255  # bytes that EPANET's window keeps
+_LONGEST_PRODUCT = 80  # characters
 
 
 def mark_sensors(network: Network, nodes: Sequence[str], links: Sequence[str] = ()) -> bytes:
@@ -22,6 +26,26 @@ def mark_sensors(network: Network, nodes: Sequence[str], links: Sequence[str] = 
     for name in links:
         first_node = network.node_ids[network.ends[network.link_index[name], 0]]
         _label(patch, name, network.middle(name), anchor=first_node)
+    return patch.to_bytes()
+
+
+def mark_products(text: InpText, products: Mapping[str, str]) -> bytes:
+    """The file with each of these pipes' product after its comment, in place of that of any earlier run.
+
+    The user's own comment is never cut, so one that leaves no room stays as it is.
+    """
+    patch = Patch(text)
+    encoding = text.encoding.name
+    for row in text.rows("PIPES"):
+        if product := products.get(row.fields[0]):
+            name = " ".join(product.replace("[", "(").replace("]", ")").split())[:_LONGEST_PRODUCT]
+            name = name.encode(encoding, "replace").decode(encoding)
+            own = _PRODUCT.sub("", patch.comment(row))
+            comment = f"{own} [new: {name}]".lstrip()
+            if len(comment.encode("utf-8", "replace")) > _LONGEST_COMMENT:
+                comment = own
+            if comment != patch.comment(row):
+                patch.set_comment(row, comment)
     return patch.to_bytes()
 
 

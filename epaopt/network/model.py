@@ -59,6 +59,17 @@ class Network:
         return self.link_kind <= LinkKind.PIPE
 
     @property
+    def is_valve(self) -> Bools:
+        return self.link_kind > LinkKind.PUMP
+
+    def link_noun(self, name: str | None) -> str:
+        """Whether the link with this ID is a pipe, a pump or a valve. With none, it is a pipe."""
+        kind = self.link_kind[self.link_index[name]] if name else LinkKind.PIPE
+        if kind == LinkKind.PUMP:
+            return "pump"
+        return "valve" if kind > LinkKind.PUMP else "pipe"
+
+    @property
     def is_placeholder(self) -> Bools:
         """Pipes still to be designed, which files mark with a diameter such as 0.0001."""
         is_tiny: Bools = self.diameter * self.units.metres_per_diameter < 1e-3
@@ -203,10 +214,10 @@ class Network:
         self.link_kind: Ints = np.array([project.get("EN_getlinktype", link)[0] for link in links])
         ends = [project.get("EN_getlinknodes", link, returns=[c_int, c_int]) for link in links]
         self.ends: Ints = np.array(ends) - 1
-        self.length = _as_typed(project.values(Link.LENGTH, own))
-        self.diameter = _as_typed(project.values(Link.DIAMETER, own))
-        self.roughness = _as_typed(project.values(Link.ROUGHNESS, own))
-        self.minor_loss = _as_typed(project.values(Link.MINOR_LOSS, own))
+        self.length = as_typed(project.values(Link.LENGTH, own))
+        self.diameter = as_typed(project.values(Link.DIAMETER, own))
+        self.roughness = as_typed(project.values(Link.ROUGHNESS, own))
+        self.minor_loss = as_typed(project.values(Link.MINOR_LOSS, own))
         self.is_open: Bools = project.values(Link.INITIAL_STATUS, own) > 0
 
     def _read_options(self, project: Project) -> None:
@@ -248,7 +259,7 @@ class Network:
         )
 
 
-def _as_typed(values: Floats) -> Floats:
+def as_typed(values: Floats) -> Floats:
     """The numbers as the file has them. The toolkit converts to feet and back, which adds rounding error."""
     return np.array([float(f"{value:.12g}") for value in values])
 

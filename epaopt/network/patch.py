@@ -32,6 +32,17 @@ class Patch:
             value = "\t" + value
         self._lines[row.index] = line[:start] + value + line[end:]
 
+    def comment(self, row: Row) -> str:
+        return self._lines[row.index].partition(";")[2].strip()
+
+    def set_comment(self, row: Row, comment: str) -> None:
+        """Replace a row's comment, which EPANET's window shows as its description."""
+        line = self._lines[row.index]
+        text = line.rstrip("\r\n")
+        data, semicolon, _ = text.partition(";")
+        gap = "" if semicolon else "\t"
+        self._lines[row.index] = f"{data}{gap};{comment}{line[len(text) :]}"
+
     def remove(self, row: Row) -> None:
         self._lines[row.index] = ""
 

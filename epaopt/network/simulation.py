@@ -9,6 +9,7 @@ from epaopt.compute.arrays import Bools, Floats, Ints
 from epaopt.network.calls import calls
 from epaopt.network.codes import Option, Time
 from epaopt.network.conditions import Conditions, Incident
+from epaopt.network.held_links import HeldLinks
 from epaopt.network.hydraulics import Pipes, Recorder, Series, Wanted, probes, refit, tables_of
 from epaopt.network.model import Network
 from epaopt.network.outages import Outages, find_outages, restore_demands
@@ -34,6 +35,7 @@ class SharedProject:
         self.in_file = Pipes(np.where(is_left_out, 0.0, network.diameter), network.roughness)
         self.pipes = Pipes(self.in_file.diameter.copy(), network.roughness.copy())  # as they are now
         self.active_outages: Outages | None = None  # those of the simulation that is using the project
+        self.held = HeldLinks(network, self.project)
         self._network = network
         self._files_multiplier = self.project.option(Option.DEMAND_MULTIPLIER)
         self._multiplier = self._files_multiplier
@@ -43,6 +45,7 @@ class SharedProject:
 
     def switch_to(self, conditions: Conditions) -> None:
         """Undo the demands of the last load case, and set the demands and the time of this one."""
+        self.held.hold({})
         if self.active_outages is not None:
             restore_demands(self.project, self.active_outages)
         for node, which in list(self._drawn):
@@ -93,6 +96,7 @@ class Simulation:
         optional = shared.optional
         self._closed = np.isin(links, replace(conditions, incident=Incident()).closed_links(network))
         self._is_plain = network.is_plain_pipe
+        self._is_pipe = network.is_pipe
         self._never_opens = self._is_plain & ~network.is_open & ~optional
         # Whether the diameters that EPANET is given may differ from the design's.
         self._overrides_diameters = (
@@ -117,6 +121,15 @@ class Simulation:
         self._must_be_joined = [network.node_index[name] for name in conditions.must_be_joined]
         self.stage(conditions.incident)
 
+    @property
+    def nominal(self) -> Floats:
+        """By link, the size that its limits go by."""
+        design = self._design
+        return design.diameter if design.nominal is None else design.nominal
+
+    def set_nominal(self, sizes: Floats) -> None:
+        self._design = self._design._replace(nominal=sizes)
+
     def refit(self, pipes: Pipes) -> None:
         """Give the pipes these diameters and roughnesses, apart from those that the load case closes.
 
@@ -132,11 +145,11 @@ class Simulation:
             self._outages.always_wants_water[nodes] = ~is_joined[nodes] | self.network.has_emitter[nodes]
         if self._overrides_diameters:
             # A pipe that has a check valve or a control cannot be kept closed, so it is made a hairline.
-            diameter = np.where(self.is_shut & ~self._never_opens, 0.0, pipes.diameter)
-            self.is_absent = ~self._is_plain & (diameter == 0) & self.network.is_pipe
+            diameter = np.where(self.is_shut & self._is_pipe & ~self._never_opens, 0.0, pipes.diameter)
+            self.is_absent = ~self._is_plain & (diameter == 0) & self._is_pipe
             diameter[self.is_absent] = _HAIRLINE / self.network.units.metres_per_diameter
             pipes = pipes._replace(diameter=diameter)
-        refit(self._shared.calls, self.pipes, pipes, self.network.minor_loss)
+        refit(self._shared.calls, self.pipes, Pipes(pipes.diameter, pipes.roughness), self.network.minor_loss)
 
     def stage(self, incident: Incident) -> None:
         """End the last incident, and begin this one of the same load case. It takes over a shared project."""
@@ -153,11 +166,12 @@ class Simulation:
             self._set_fire_flow(incident.hydrant, incident.flow)
         if is_taking_over or last.pipe != incident.pipe:
             is_out = self._outages.is_out
-            is_out[:] = False
+            is_out[:] = self._closed & ~self._is_pipe
             if incident.pipe:
                 pipe = self.network.link_index[incident.pipe]
                 is_out[pipe] = not self._never_opens[pipe]
             self.is_shut = self._closed | is_out
+            self._shared.held.hold(self.conditions.held_links(self.network, incident))
             self.refit(self._design)
 
     def recorder(self, wanted: Wanted) -> Recorder:

@@ -51,8 +51,8 @@ def join(zones: Zones) -> bool:
         root[zone] = zone
     for gate in range(len(zones.gate)):
         if zones.is_open[gate]:
-            one = _root_of(root, zones.gate_ends[gate, 0])
-            other = _root_of(root, zones.gate_ends[gate, 1])
+            one = root_of(root, zones.gate_ends[gate, 0])
+            other = root_of(root, zones.gate_ends[gate, 1])
             root[max(one, other)] = min(one, other)
     any_cut_off = False
     for zone in range(len(root)):
@@ -71,7 +71,7 @@ def is_any_cut_off(zones: Zones) -> bool:
 
 
 @inlined
-def _root_of(root: Ints, zone: int) -> int:
+def root_of(root: Ints, zone: int) -> int:
     """The zone that stands for all those merged with this one. The path to it is halved on the way."""
     while root[zone] != zone:
         root[zone] = root[root[zone]]

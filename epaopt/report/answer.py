@@ -46,6 +46,9 @@ def what_to_build(sizing: SizingResult, units: dict[str, str]) -> list[str]:
                 line += f": {amount(length)} {units['length']} of {span} {units['diameter']} bore"
                 line += f", for {figure('cost', cost, units)}"
             lines.append(f"{line}.")
+    if sizing.site_cost and sizing.projects:
+        charges = figure("cost", sizing.site_cost * len(sizing.projects), units)
+        lines.append(f"Set up {many(len(sizing.projects), 'site')}, for {charges}.")
     if kept := lots.get("kept"):
         lines.append(f"Keep {'the other' if lines else 'all'} {many(len(kept), 'pipe')} as they are.")
     return lines
@@ -63,10 +66,11 @@ def attention(result: Result) -> list[str]:
             lines.append(f"Tank {some(emptied)} runs empty. See Tanks, below.")
         if sizing.placeholder_prices:
             lines.append("The prices are placeholders, not quotations. So is every cost in this report.")
-        if cutting := [row.pipe for row in sizing.closures if row.cut_off]:
+        if cutting := [row for row in sizing.closures if row.cut_off]:
+            noun = "pipe" if all(row.kind == "pipe" for row in cutting) else "link"
             lines.append(
-                f"Closing any of these pipes cuts customers off, which only another pipe can mend: "
-                f"{some(cutting)}."
+                f"Closing any of these {noun}s cuts customers off, which only another {noun} can mend: "
+                f"{some(row.pipe for row in cutting)}."
             )
     return lines + result.warnings
 

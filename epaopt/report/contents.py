@@ -5,7 +5,7 @@ import re
 
 from epaopt.extras import may_fail
 from epaopt.network.long_rows import with_short_pattern_rows
-from epaopt.network.marks import mark_sensors
+from epaopt.network.marks import mark_products, mark_sensors
 from epaopt.network.model import Network
 from epaopt.network.patch import Patch
 from epaopt.network.text import InpText
@@ -14,7 +14,7 @@ from epaopt.report.drawing import drawing
 from epaopt.report.figures import shown_units
 from epaopt.report.headline import FAILS
 from epaopt.report.result_json import to_json
-from epaopt.report.tables import tables
+from epaopt.report.tables import product, tables
 from epaopt.results import Result
 
 _RESULT = "result.json"
@@ -32,6 +32,8 @@ def contents(result: Result, sized: Network, stem: str, pick_command: str) -> tu
     notes = result.warnings
     written = mark_sensors(sized, sensors.nodes, sensors.links) if sensors else sized.text.data
     text = sized.text.edited(written)
+    if products := _products(result):
+        text = text.edited(mark_products(text, products))
     files = {}
     with may_fail("The report, the tables and the map", notes):
         drawn = drawing(sized, text)
@@ -73,6 +75,12 @@ def check_contents(result: Result) -> dict[str, bytes]:
 def is_ours(name: str, stem: str) -> bool:
     """Whether a run may write a file of this name, so that one left by an earlier run would mislead."""
     return name in (*_NAMES, f"{stem}.scn", _nearest_network(stem)) or bool(_EXPORTS.fullmatch(name))
+
+
+def _products(result: Result) -> dict[str, str]:
+    """By ID, what to order for each new pipe."""
+    pipes = result.sizing.pipes if result.sizing else []
+    return {pipe.pipe: product(pipe, result.units) for pipe in pipes if pipe.action in ("new", "replaced")}
 
 
 def _nearest_network(stem: str) -> str:

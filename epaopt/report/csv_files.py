@@ -7,6 +7,7 @@ from epaopt.report.tables import Table
 from epaopt.results import Result
 
 _AS_THEY_ARE = (
+    "projects",
     "unmet",
     "pressures",
     "hydrants",
@@ -37,7 +38,7 @@ def csv_files(result: Result, tables: Mapping[str, Table]) -> dict[str, bytes]:
             "pipe": None, "action": None, "length": units["length"],
             "diameter_before": diameter, "diameter": diameter, "size": None, "roughness": None,
             "cost": units.get("cost"), "peak_velocity": units["velocity"], "beside": None,
-            "nominal": diameter, "pressure_class": units["pressure"],
+            "nominal": diameter, "pressure_class": units["pressure"], "project": None,
         }  # fmt: skip
         files["pipes"] = _csv(
             columns.items(), ([getattr(pipe, key) for key in columns] for pipe in sizing.pipes)

@@ -72,7 +72,9 @@ def _emptied_tanks(sizing: SizingResult) -> str:
     by_case = defaultdict(list)
     for row in sizing.tanks:
         if row.empty_at is not None:
-            by_case[in_load_case(row.load_case, row.closed)].append((row.empty_at, row.tank))
+            by_case[in_load_case(row.load_case, row.closed, sizing.closed_noun(row.closed))].append(
+                (row.empty_at, row.tank)
+            )
     parts = []
     for case, tanks in by_case.items():
         (time, name), *others = sorted(tanks)

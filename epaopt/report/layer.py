@@ -87,6 +87,9 @@ def _properties(result: Result) -> tuple[Properties, Properties]:
         for pipe in sizing.pipes:
             note(links, pipe.pipe, pipe, "pipe")
             links[pipe.pipe] |= {"action": action(pipe), "placeholder_prices": sizing.placeholder_prices}
+        for project in sizing.projects:
+            for name in project.pipes:
+                links[name] |= {"project_cost": project.cost, "project_reason": project.reason}
         for name, row in tightest(sizing.pressures).items():
             note(nodes, name, row, "node")
         # Of several load cases, the worst comes last.

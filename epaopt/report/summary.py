@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from epaopt.errors import many, some
+from epaopt.errors import amount, many, some
 from epaopt.report.figures import figure, scores_text, shown_units
 from epaopt.report.headline import FAILS, reasons, verdict_sentence, without_a_sidecar
 from epaopt.report.scenario import beyond_a_scenario
@@ -11,6 +11,7 @@ from epaopt.results import BASE_CASE, Result, SearchRecord, SensorResult, Sizing
 
 INTERRUPTED = "The search was stopped early. This is the best that it had found."
 _MOST_LINES = {"Assumptions": 5, "Warnings": 8}  # in the terminal
+_MOST_PROJECTS = 5  # in the terminal
 _MOST_PUMPING = 3  # load cases, besides the base
 
 
@@ -37,11 +38,12 @@ def sizing_summary(result: Result, units: dict[str, str]) -> list[str]:
         *_pumping_lines(result, sizing, units),
         *_hydrant_lines(sizing, units),
         *_closure_lines(sizing, units),
+        *_buildability_lines(sizing),
     ]
     return lines
 
 
-def _design_lines(sizing: SizingResult) -> list[str]:
+def _design_lines(sizing: SizingResult, units: dict[str, str]) -> list[str]:
     """The sentences for the terminal that say what the report shows in tables."""
     lines = []
     if sizing.method:
@@ -51,10 +53,38 @@ def _design_lines(sizing: SizingResult) -> list[str]:
         )
         there = sum(bool(pipe.diameter or not pipe.beside) for pipe in sizing.pipes)
         lines.append(f"{changed:,} of {many(there, 'pipe')} changed.")
+        lines += _project_lines(sizing, units)
     if sizing.feasible and sizing.binding:
         others = f", of {len(sizing.binding):,} that bind" if len(sizing.binding) > 1 else ""
         lines.append(f"The tightest limit{others}: {sizing.binding[0].text}.")
     return lines
+
+
+def _project_lines(sizing: SizingResult, units: dict[str, str]) -> Iterator[str]:
+    """The dearest projects. A network that is all new is one project, of which there is nothing to say."""
+    projects = sizing.projects
+    if len(projects) == 1 and all(pipe.action != "kept" for pipe in sizing.pipes):
+        return
+    if len(projects) > _MOST_PROJECTS:
+        yield f"The works are at {len(projects):,} sites. The dearest {_MOST_PROJECTS}:"
+    for each in projects[:_MOST_PROJECTS]:
+        pipes = f"{'pipe' if len(each.pipes) == 1 else 'pipes'} {some(each.pipes, 3)}"
+        size = f"{amount(round(each.length))} {units['length']}, for {figure('cost', each.cost, units)}"
+        yield f"{each.name}: {pipes}; {size}. {each.reason or ''}".rstrip()
+
+
+def _buildability_lines(sizing: SizingResult) -> Iterator[str]:
+    found = sizing.buildability
+    if not (found and sizing.method):
+        return
+    if found.mixed_streets:
+        yield (
+            f"The size changes along {found.mixed_streets:,} of {many(found.streets, 'street')} "
+            "with new pipes. For one size to a street, write `groups: streets`."
+        )
+    if found.bulges:
+        are = "is larger than what feeds it" if found.bulges == 1 else "are larger than what feeds them"
+        yield f"{many(found.bulges, 'new pipe')} {are}. To forbid that, write `taper: everywhere`."
 
 
 def resilience_lines(sizing: SizingResult, units: dict[str, str]) -> list[str]:
@@ -160,7 +190,7 @@ def summary(result: Result) -> dict[str, list[str]]:
         "Warnings": result.warnings,
     }
     if sizing:
-        parts["Pipes"] += sizing_summary(result, units) + _design_lines(sizing)
+        parts["Pipes"] += sizing_summary(result, units) + _design_lines(sizing, units)
         if sizing.front or not sizing.method:  # otherwise nobody asked about it
             parts["Pipes"] += resilience_lines(sizing, units)
         parts["Pipes"] += search_lines(sizing, len(sizing.front), units)
@@ -204,7 +234,8 @@ def _pumping_lines(result: Result, sizing: SizingResult, units: dict[str, str]) 
             f"{pumping.hours:g} hours of pumping like this take" if pumping.hours else "a day's pumping takes"
         )
         if has_other_cases:
-            line = f"{in_load_case(pumping.load_case, pumping.closed)}, {line}"
+            noun = sizing.closed_noun(pumping.closed)
+            line = f"{in_load_case(pumping.load_case, pumping.closed, noun)}, {line}"
         line += f" {daily(pumping.kwh_per_day, pumping.cost_per_day)}"
         if sizing.method and pumping.kwh_per_day_before is not None:
             line += (
@@ -252,7 +283,7 @@ def _closure_lines(sizing: SizingResult, units: dict[str, str]) -> Iterator[str]
     if cutting:
         worst = max(cutting, key=lambda row: len(row.cut_off))
         line += (
-            f". {len(cutting):,} cut customers off; the worst, pipe {worst.pipe}, "
+            f". {len(cutting):,} cut customers off; the worst, {worst.kind} {worst.pipe}, "
             f"cuts off {many(len(worst.cut_off), 'junction')}"
         )
     yield f"{line}."

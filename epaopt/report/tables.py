@@ -4,10 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from epaopt.errors import many, some
 from epaopt.network.units import clock_time
 from epaopt.report.figures import SHARES, words
 from epaopt.results import BASE_CASE, Layout, PipeResult, Result, SensorResult, SizingResult
 
+_MOST_PIPES = 30  # that a project's row names; the schedule has them all
 _PLACEHOLDER = 0.03  # a diameter, in millimetres or inches
 _WORK = {
     "contamination": "Events that it detects first",
@@ -76,6 +78,13 @@ def action(pipe: PipeResult) -> str:
     return "twinned" if pipe.beside and pipe.diameter else pipe.action
 
 
+def product(pipe: PipeResult, units: dict[str, str]) -> str:
+    """What to order: the product's name, or else its bore."""
+    if pipe.size:
+        return pipe.size
+    return f"{pipe.diameter:g} {units['diameter']}" if pipe.diameter else ""
+
+
 def _records(
     name: str, title: str, records: Iterable[Any], columns: Sequence[Column], place: str = ""
 ) -> Table:
@@ -90,6 +99,7 @@ def _cell(value: object) -> object:
 
 
 def _sizing_tables(sizing: SizingResult, units: dict[str, str]) -> Iterator[Table]:
+    yield _projects(sizing, units)
     yield from _works(sizing, units)
     yield _unmet(sizing)
     yield _pressures(sizing, units)
@@ -100,6 +110,22 @@ def _sizing_tables(sizing: SizingResult, units: dict[str, str]) -> Iterator[Tabl
     yield _limit_costs(sizing, units)
     yield _prices(sizing, units)
     yield _front(sizing, units)
+
+
+def _projects(sizing: SizingResult, units: dict[str, str]) -> Table:
+    columns = [
+        Column("name", "Project"),
+        Column("pipes", "Pipes"),
+        Column("length", "Length", units["length"], 1, True),
+        Column("cost", "Cost", _cost_unit(units), 0, True),
+        Column("failing_without_it", "Needs that fail without it", None, 0),
+        Column("reason", "Why it is needed"),
+    ]
+    rows: list[list[Any]] = []
+    for each in sizing.projects if sizing.method or sizing.site_cost or sizing.picked else ():
+        failing = None if each.without_it is None else len(each.without_it)
+        rows.append([each.name, some(each.pipes, _MOST_PIPES), each.length, each.cost, failing, each.reason])
+    return Table("projects", "Projects", columns, rows)
 
 
 def _pressure_column(key: str, label: str, units: dict[str, str]) -> Column:
@@ -148,7 +174,9 @@ def _closures(sizing: SizingResult, units: dict[str, str]) -> Table:
     required = {(row.node, row.load_case): row.required for row in sizing.pressures}
 
     columns = [
-        Column("pipe", "Pipe closed"),
+        Column(
+            "pipe", "Pipe closed" if all(row.kind == "pipe" for row in sizing.closures) else "Link closed"
+        ),
         _CASE,
         _pressure_column("lowest_pressure", "Lowest pressure", units),
         Column("lowest_node", "At"),
@@ -268,11 +296,6 @@ def _cost_unit(units: dict[str, str]) -> str:
 def _works(sizing: SizingResult, units: dict[str, str]) -> Iterator[Table]:
     """The pipe schedule, with the works first, and the bill of quantities. A twin not laid has no row."""
 
-    def product(pipe: PipeResult) -> str:
-        if pipe.size:
-            return pipe.size
-        return f"{pipe.diameter:g} {units['diameter']}" if pipe.diameter else ""
-
     length = Column("length", "Length", units["length"], 1, True)
     cost = Column("cost", "Cost", _cost_unit(units), 0, True)
     diameter = Column("diameter", "Inner diameter", units["diameter"], 1)
@@ -287,15 +310,24 @@ def _works(sizing: SizingResult, units: dict[str, str]) -> Iterator[Table]:
         length,
         cost,
         Column("peak_velocity", "Peak velocity", units["velocity"], 2),
+        Column("project", "Project"),
     ]
     rows = []
     lots = defaultdict(list)
     for pipe in (pipe for pipe in sizing.pipes if pipe.diameter or not pipe.beside):
         before = pipe.diameter_before if pipe.diameter_before > _PLACEHOLDER else None
         figures = pipe.diameter, before, pipe.beside, pipe.length, pipe.cost, pipe.peak_velocity
-        rows.append([pipe.pipe, action(pipe), product(pipe), *figures])
+        rows.append(
+            [
+                pipe.pipe,
+                action(pipe),
+                product(pipe, units),
+                *figures,
+                pipe.project if len(sizing.projects) > 1 else None,
+            ]
+        )
         if pipe.diameter and pipe.action != "kept":
-            lots[pipe.diameter, product(pipe), action(pipe)].append(pipe)
+            lots[pipe.diameter, product(pipe, units), action(pipe)].append(pipe)
     rows.sort(key=lambda row: row[1] == "kept")
     yield Table("schedule", "Pipe schedule", columns, rows, "link")
 
@@ -304,6 +336,11 @@ def _works(sizing: SizingResult, units: dict[str, str]) -> Iterator[Table]:
         laid = sum(pipe.length for pipe in pipes)
         spent = sum(pipe.cost for pipe in pipes)
         rows.append([name, done, size, len(pipes), laid, spent / laid, spent])
+    if sizing.site_cost and sizing.projects:
+        sites = len(sizing.projects)
+        rows.append(
+            [f"Charge for {many(sites, 'site')}", "set up", None, None, None, None, sites * sizing.site_cost]
+        )
     rate = Column("rate", f"Rate per {units['length']}", cost.unit, 2)
     counted = Column("pipes", "Pipes", None, 0, True)
     yield Table("bill", "Bill of quantities", [columns[2], work, diameter, counted, length, rate, cost], rows)

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -35,6 +36,7 @@ _MOST_SENSORS = 5
 _JUNCTIONS_PER_SENSOR = 3  # at the least, in a small network
 _MOST_LISTED = 12  # diameters that a selector excepts; of more, it lists the others
 _NAMES_PER_LINE = 8
+_BUILDABLE = {"groups": " streets", "taper": " everywhere"}
 
 
 @dataclass
@@ -47,6 +49,7 @@ class _Draft:
     min_pressure: float
     max_velocity: float
     has_peak_case: bool = False
+    rules: dict[str, str] = field(default_factory=dict)  # those of `_BUILDABLE` that can be met
     lower_limits: dict[int, float] = field(default_factory=dict)  # by node that cannot have `min_pressure`
     switched_off: list[str] = field(default_factory=list)  # the keys that are set to false
 
@@ -66,6 +69,7 @@ class _Draft:
             "max_velocity": f" {number(self.max_velocity)} {units.name(Quantity.VELOCITY)}",
             "overrides": _yaml_items(self._overrides()),
             "existing_violations": f" no_worse{switches}",
+            **self.rules,
         }
         if self.has_peak_case:
             peak = "{name: peak, at: peak}  # the model's own run misses the peak of demand"
@@ -110,7 +114,7 @@ def write_sidecar(network_path: Path, *, replace: bool, full: bool = False) -> P
         if existing.exists() and not replace:
             raise InputError(at(existing, None, "there is a sidecar already; use --force to write a new one"))
     schema = (bundled.folder("templates") / SCHEMA_FILE).resolve().as_uri()
-    body, _ = starter_sidecar(network, full)
+    body, _ = starter_sidecar(network, full, buildable=True)
     text = f"# yaml-language-server: $schema={schema}\n{body}"
     try:
         path.write_text(text, encoding="utf-8")
@@ -119,8 +123,11 @@ def write_sidecar(network_path: Path, *, replace: bool, full: bool = False) -> P
     return path
 
 
-def starter_sidecar(network: Network, full: bool = False) -> tuple[str, list[str]]:
-    """The text of a first sidecar, and what it assumes."""
+def starter_sidecar(network: Network, full: bool = False, buildable: bool = False) -> tuple[str, list[str]]:
+    """The text of a first sidecar, and what it assumes.
+
+    A `buildable` one asks for one size to a street and for taper, as far as a design is seen to meet those.
+    """
     junctions = int((network.is_junction & ~network.is_shut_off).sum())
     count = min(_MOST_SENSORS, math.ceil(junctions / _JUNCTIONS_PER_SENSOR))
     sensors = f"{count} contamination sensors, placed for the earliest detection."
@@ -131,6 +138,8 @@ def starter_sidecar(network: Network, full: bool = False) -> tuple[str, list[str
         reason = f"No pipes are sized, since {draft}."
         sensors_section = text[text.index("# Water-quality sensors") :]
         return f"# {reason}\n{sensors_section}", [reason, sensors]
+    if buildable:
+        _add_buildable_rules(draft)
     return _filled(text, draft.values()), [*draft.assumptions(), sensors]
 
 
@@ -154,6 +163,16 @@ def _workable_draft(network: Network) -> _Draft | str:
         return f"even with the file's own sizes, {Confirmation.of(study, study.start).broken[0].text}"
     refuse_if_impossible(study, study.settings)
     raise nothing_found(study, study.settings, best_run, tried_all=False, bound=-math.inf, starved="")
+
+
+def _add_buildable_rules(draft: _Draft) -> None:
+    """Give a workable draft both rules if it can meet them, or else either."""
+    for keys in (list(_BUILDABLE), *([key] for key in _BUILDABLE)):
+        draft.rules = {key: _BUILDABLE[key] for key in keys}
+        with suppress(InputError):  # the pipes of a street may have no size in common
+            if _best_plain_run(draft).is_feasible:
+                return
+    draft.rules = {}
 
 
 def _usual_draft(network: Network) -> _Draft:

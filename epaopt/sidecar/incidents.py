@@ -1,4 +1,4 @@
-"""The keys that make a load case many runs: a fire at each hydrant, or each pipe closed in turn."""
+"""The keys that make a load case many runs: a fire at each hydrant, or each link closed in turn."""
 
 from dataclasses import replace
 from itertools import product
@@ -15,7 +15,7 @@ from epaopt.network.units import Quantity
 from epaopt.sidecar.context import Context, Section, context_of
 from epaopt.sidecar.headings import TEXT
 from epaopt.sidecar.quantities import Flow
-from epaopt.sidecar.selectors import Junction, Junctions, Pipes
+from epaopt.sidecar.selectors import ClosableLinks, Junction, Junctions
 from epaopt.sidecar.situation import Situation
 from epaopt.sidecar.tables import is_table, read_table
 from epaopt.sidecar.values import USUAL
@@ -70,8 +70,8 @@ class Incidents(Situation):
     """A run for each of these junctions, with its fire flow added. By default, those that fire_flow lists."""
     fire_flow: FireFlow | None = None
     """One flow for every hydrant, {ID: flow}, or a table of node and fire_flow. No factor scales it."""
-    each_closed: Pipes | None = None
-    """A run for each of these pipes, with it out of service."""
+    each_closed: ClosableLinks | None = None
+    """A run for each of these pipes, pumps or valves, with it out of service. `all` is every pipe."""
 
     @model_validator(mode="after")
     def _has_runs(self, info: ValidationInfo) -> Self:
@@ -112,7 +112,10 @@ class Incidents(Situation):
         if not self.each_closed:
             return fires
         pipes = [network.link_ids[pipe] for pipe in self.each_closed]
-        return [fire._replace(pipe=pipe) for fire, pipe in product(fires or [Incident()], pipes)]
+        return [
+            fire._replace(pipe=pipe, noun=network.link_noun(pipe))
+            for fire, pipe in product(fires or [Incident()], pipes)
+        ]
 
     def conditions(self, network: Network) -> Conditions:
         conditions = super().conditions(network)

@@ -9,11 +9,13 @@ from pydantic import BeforeValidator, Field, ValidationInfo, create_model, model
 
 from epaopt.errors import some
 from epaopt.limits import KEYS
+from epaopt.limits.by_size import SizeBands
 from epaopt.limits.levels import MinLevel
 from epaopt.limits.limit import Limit
 from epaopt.network.conditions import Conditions
 from epaopt.network.model import Network
 from epaopt.network.units import Quantity
+from epaopt.sidecar.by_size import one_or_by_size
 from epaopt.sidecar.context import Section, context_of
 from epaopt.sidecar.headings import TEXT, Columns
 from epaopt.sidecar.incidents import Incidents
@@ -26,6 +28,9 @@ NODE_KEYS = {key: limit.quantity for key, limit in KEYS.items() if not limit.on_
 PIPE_KEYS = {key: limit.quantity for key, limit in KEYS.items() if limit.on_links}
 PIPE_KEYS["min_diameter"] = Quantity.DIAMETER
 
+Value = float | SizeBands | None
+"""What the sidecar gives a limit. None lifts it."""
+
 
 def _field(limit: Limit) -> Any:
     if isinstance(limit, MinLevel):
@@ -36,7 +41,10 @@ def _field(limit: Limit) -> Any:
         allowed = Field(ge=0)
     else:
         allowed = Field(gt=0)
-    return Annotated[float, measured(limit.quantity), allowed] | None, Field(None, description=limit.__doc__)
+    value: Any = Annotated[float, measured(limit.quantity), allowed]
+    if limit.can_go_by_size:
+        value = one_or_by_size(limit.quantity, value)
+    return value | None, Field(None, description=limit.__doc__)
 
 
 if TYPE_CHECKING:
@@ -120,7 +128,7 @@ class Limits(Bounds):
     overrides: list[Override] = Field(default_factory=list)
     """Other limits for some nodes or pipes. They win over the tables, and later entries win."""
 
-    def exceptions(self, key: str, drawing: Collection[int] = ()) -> list[tuple[list[int], float | None]]:
+    def exceptions(self, key: str, drawing: Collection[int] = ()) -> list[tuple[list[int], Value]]:
         """Where one limit differs from the general one, and its value there. Later entries win.
 
         `drawing` are the junctions at which a load case adds a demand.
@@ -140,8 +148,8 @@ class Limits(Bounds):
         """The junctions that are given this limit by a table's row, or by their ID, a tag or a pattern."""
         named = {row.node for row in self.node_limits if getattr(row, key) is not None}
         for entry in self.overrides:
-            if getattr(entry, key) is not None and entry.nodes and entry.nodes.by_name:
-                named.update(entry.nodes.usual)
+            if getattr(entry, key) is not None and entry.nodes:
+                named.update(entry.nodes.named)
         return named
 
 

@@ -64,6 +64,16 @@ def _unit_cost(value: object, info: ValidationInfo) -> float:
     return number / length_priced(per, context.network.units) if per or slash else number
 
 
+def _sum(value: object, info: ValidationInfo) -> float:
+    context = context_of(info)
+    price, currency = without_currency(_text(value))
+    context.note_currency(currency, context.path)
+    number, unit = split_quantity(price)
+    if unit:
+        raise ValueError(f"'{value}' should be a plain sum of money, such as 15000")
+    return number
+
+
 def _seconds(value: object, info: ValidationInfo) -> int:
     return round(3600 * context_of(info).network.units.parse(_text(value), Quantity.TIME))
 
@@ -80,5 +90,6 @@ Flow = Annotated[float, measured(Quantity.FLOW)]
 MassRate = Annotated[float, measured(Quantity.MASS_RATE), Gt(0)]
 Concentration = Annotated[float, measured(Quantity.CONCENTRATION), Ge(0)]
 UnitCost = Annotated[float, BeforeValidator(_unit_cost, json_schema_input_type=float | str), Ge(0)]
+Sum = Annotated[float, BeforeValidator(_sum, json_schema_input_type=float | str), Ge(0)]
 Seconds = Annotated[int, BeforeValidator(_seconds, json_schema_input_type=float | str), Ge(0)]
 Duration = Annotated[Seconds, Gt(0)]

@@ -1,8 +1,8 @@
-"""Ways to name nodes and pipes: a word, a list of IDs, a tag, a pattern, or all but some."""
+"""Ways to name nodes and links: a word, a list, tags, a pattern, or all but some."""
 
 import unicodedata
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import lru_cache
 from typing import Annotated, Any, Literal
@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, ValidationInfo
 
 from epaopt.compute.arrays import Bools
-from epaopt.errors import suggestion
+from epaopt.errors import some, suggestion
 from epaopt.network.codes import LinkKind, NodeKind
 from epaopt.network.marks import user_tags
 from epaopt.network.model import Network
@@ -19,9 +19,11 @@ from epaopt.network.units import Quantity
 from epaopt.sidecar.context import Context, Reported, context_of
 from epaopt.sidecar.document import line_of
 
-Noun = Literal["node", "junction", "tank", "pipe", "link"]
+Noun = Literal["node", "junction", "tank", "pipe", "valve", "link", "pipe, pump or valve"]
+_CLOSABLE: Noun = "pipe, pump or valve"  # like a link, but that `all` means every pipe
+_MACHINES = ("pumps", "valves")
 _MOST_SUGGESTIONS = 20  # each searches every ID
-_SELECTOR = str | float | list[str | float] | dict[str, Any]
+_SELECTOR = str | float | list[str | float | dict[str, Any]] | dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Scope:
 
     @property
     def of_links(self) -> bool:
-        return self.noun in ("pipe", "link")
+        return self.noun in ("pipe", "valve", "link", _CLOSABLE)
 
     @property
     def index(self) -> dict[str, int]:
@@ -45,8 +47,16 @@ class Scope:
         network = self.network
         if self.noun == "pipe":
             return {"all": network.is_pipe}
-        if self.noun == "link":
-            return {"all": np.ones(len(network.link_ids), dtype=bool), "pipes": network.is_pipe}
+        if self.noun == "valve":
+            return {"all": network.is_valve, "valves": network.is_valve}
+        if self.of_links:
+            every_link = np.ones(len(network.link_ids), dtype=bool)
+            return {
+                "all": network.is_pipe if self.noun == _CLOSABLE else every_link,
+                "pipes": network.is_pipe,
+                "pumps": network.link_kind == LinkKind.PUMP,
+                "valves": network.is_valve,
+            }
         if self.noun == "tank":
             return {"all": network.is_tank, "tanks": network.is_tank}
         draws_water = network.is_junction if self.all_draw_water else network.draws_water
@@ -73,6 +83,8 @@ class Scope:
             raise ValueError(f"the network has no {self.noun} '{name}'" + (f"; {advice}" if advice else ""))
         if self.noun == "pipe" and self.network.link_kind[index] > LinkKind.PIPE:
             raise ValueError(f"'{name}' is a pump or valve, not a pipe")
+        if self.noun == "valve" and not self.network.is_valve[index]:
+            raise ValueError(f"'{name}' is a pipe or pump, not a valve")
         if self.noun == "junction" and self.network.node_kind[index] != NodeKind.JUNCTION:
             raise ValueError(f"'{name}' is a tank or reservoir, not a junction")
         if self.noun == "tank" and self.network.node_kind[index] != NodeKind.TANK:
@@ -106,7 +118,7 @@ class Selection:
 
     usual: list[int]
     if_drawing: list[int]
-    by_name: bool  # by their IDs, a tag or a pattern, and not as a class such as `all`
+    named: list[int]  # by their IDs, a tag or a pattern, and not as a class such as `all`
 
     def given(self, drawing: Collection[int]) -> list[int]:
         if not drawing:
@@ -124,8 +136,10 @@ def select(value: object, scope: Scope, context: Context) -> list[int]:
         return _filtered(value, scope, context)
     if value is None:
         raise ValueError(f"name some {scope.noun}s here, or write [] for none")
-    if value in scope.words:
+    if value in scope.words and not (value in _MACHINES and value in scope.index):
         return [int(index) for index in np.flatnonzero(scope.words[str(value)])]
+    if value in _MACHINES and value not in scope.index:
+        raise ValueError(f"{scope.noun}s are needed here, and not {value}")
     advice = "" if str(value) in scope.index else suggestion(str(value), scope.words)
     if advice:
         raise ValueError(f"'{value}': {advice}")
@@ -137,7 +151,12 @@ def _listed(names: list[Any] | tuple[Any, ...], scope: Scope, context: Context) 
     unknown = 0
     for position, name in enumerate(names):
         try:
-            found.append(scope.find(name, suggest=unknown < _MOST_SUGGESTIONS))
+            if _is_a_selector(name, scope):
+                found += select(name, scope, context)
+            else:
+                found.append(scope.find(name, suggest=unknown < _MOST_SUGGESTIONS))
+        except Reported:
+            unknown += 1
         except ValueError as error:
             unknown += 1
             context.report(line_of(names, position), str(error))
@@ -146,20 +165,22 @@ def _listed(names: list[Any] | tuple[Any, ...], scope: Scope, context: Context) 
     return list(dict.fromkeys(found))
 
 
+def _is_a_selector(entry: object, scope: Scope) -> bool:
+    """Whether an entry of a list is a selector of its own. An ID wins over a word such as `pumps`."""
+    if isinstance(entry, dict):
+        return True
+    return isinstance(entry, str) and entry not in scope.index and entry in (*scope.words, *_MACHINES)
+
+
 def _filtered(keys: dict[str, object], scope: Scope, context: Context) -> list[int]:
     known = ["tag", "match", "diameter", "except"] if scope.of_links else ["tag", "match", "except"]
     if context.known_keys(keys, known) != keys:
         raise Reported
-    everything = scope.words["all"]
-    chosen = {name: index for name, index in scope.index.items() if everything[index]}
+    may_be_machines = scope.noun == _CLOSABLE and _is_by_name(keys)
+    among = (replace(scope, noun="link") if may_be_machines else scope).words["all"]
+    chosen = {name: index for name, index in scope.index.items() if among[index]}
     if "tag" in keys:
-        tags = user_tags(scope.network.text, "LINK" if scope.of_links else "NODE")
-        chosen = {name: index for name, index in chosen.items() if tags.get(name) == str(keys["tag"])}
-        if not chosen:
-            advice = suggestion(str(keys["tag"]), set(tags.values()))
-            raise ValueError(
-                f"no {scope.noun} has the tag '{keys['tag']}'" + (f"; {advice}" if advice else "")
-            )
+        chosen = _tagged(keys["tag"], chosen, scope)
     if "match" in keys:
         chosen = {name: index for name, index in chosen.items() if fnmatchcase(name, str(keys["match"]))}
         if not chosen:
@@ -169,8 +190,40 @@ def _filtered(keys: dict[str, object], scope: Scope, context: Context) -> list[i
         chosen = {name: index for name, index in chosen.items() if sized[index]}
         if not chosen:
             raise ValueError(f"no {scope.noun} has that diameter")
-    left_out = set(select(keys.get("except", []), scope, context))
-    return [index for index in chosen.values() if index not in left_out]
+    any_link = replace(scope, noun="link") if scope.of_links else scope
+    left_out = set(select(keys.get("except", []), any_link, context))
+    found = [index for index in chosen.values() if index not in left_out]
+    return _pipes_if_any(found, scope.network, context) if may_be_machines else found
+
+
+def _tagged(wanted: object, among: dict[str, int], scope: Scope) -> dict[str, int]:
+    """Those that have any of these tags. A tag that nothing has is taken for a pattern, such as ZONE-*."""
+    tags = user_tags(scope.network.text, "LINK" if scope.of_links else "NODE")
+    in_use = {tags[name] for name in among if tags.get(name)}
+    patterns = wanted if isinstance(wanted, list | tuple) else [wanted]
+    if not patterns or any(isinstance(each, dict | list) for each in patterns):
+        raise ValueError("tag needs a tag, or a list of them, such as [NORTH, ZONE-*]")
+    matched = set()
+    for pattern in map(str, patterns):
+        own = {pattern} & in_use or {tag for tag in in_use if fnmatchcase(tag, pattern)}
+        if not own:
+            advice = suggestion(pattern, set(tags.values()))
+            raise ValueError(f"no {scope.noun} has the tag '{pattern}'" + (f"; {advice}" if advice else ""))
+        matched |= own
+    return {name: index for name, index in among.items() if tags.get(name) in matched}
+
+
+def _pipes_if_any(links: list[int], network: Network, context: Context) -> list[int]:
+    """A pattern such as P* is meant for pipes, so it closes pumps and valves only if it finds no pipe."""
+    is_pipe = network.is_pipe
+    pipes = [link for link in links if is_pipe[link]]
+    others = some(network.link_ids[link] for link in links if not is_pipe[link])
+    if pipes and others:
+        context.warnings.append(
+            f"A tag or pattern of the pipes to close also fits pump or valve {others}, which stays in "
+            "service. To close it too, list its ID beside the tag or pattern."
+        )
+    return pipes or links
 
 
 def _have_diameter(sizes: object, network: Network) -> Bools:
@@ -196,12 +249,22 @@ def _selection(value: object, info: ValidationInfo) -> Selection:
     context = context_of(info)
     noun: Noun = "tank" if _is_about_tanks(value, info) else "junction"
     scope = Scope(noun, context.network)
-    if isinstance(value, dict):
-        by_name = "tag" in value or "match" in value
-    else:
-        by_name = not (isinstance(value, str) and value in scope.words)
     if_drawing = Scope(noun, context.network, all_draw_water=True)
-    return Selection(select(value, scope, context), select(value, if_drawing, context), by_name)
+    usual = select(value, scope, context)
+    return Selection(usual, select(value, if_drawing, context), _named(value, scope, context, usual))
+
+
+def _named(value: object, scope: Scope, context: Context, selected: list[int]) -> list[int]:
+    """Those of the `selected` that a selector names by their IDs, a tag or a pattern."""
+    if isinstance(value, list | tuple):
+        naming = [each for each in value if _is_by_name(each) or not _is_a_selector(each, scope)]
+        return select(naming, scope, context)
+    is_a_class = isinstance(value, dict) or value in scope.words
+    return [] if is_a_class and not _is_by_name(value) else selected
+
+
+def _is_by_name(selector: object) -> bool:
+    return isinstance(selector, dict) and ("tag" in selector or "match" in selector)
 
 
 def _is_about_tanks(value: object, info: ValidationInfo) -> bool:
@@ -224,12 +287,32 @@ def one_id(noun: Noun) -> BeforeValidator:
 def _switchable(pipes: list[int], info: ValidationInfo) -> list[int]:
     network = context_of(info).network
     for pipe in pipes:
+        if not network.is_pipe[pipe]:
+            continue
         name = network.link_ids[pipe]
         if network.link_kind[pipe] == LinkKind.CHECK_VALVE_PIPE:
             raise ValueError(f"pipe '{name}' has a check valve, so EPANET alone decides when water passes")
         if network.is_controlled[pipe]:
             raise ValueError(f"pipe '{name}' is opened and closed by a control or rule")
     return pipes
+
+
+def _closable(value: object, info: ValidationInfo) -> list[int]:
+    return _some(value, Scope(_CLOSABLE, context_of(info).network), context_of(info))
+
+
+def _valves(value: object, info: ValidationInfo) -> list[int]:
+    return _some(value, Scope("valve", context_of(info).network), context_of(info))
+
+
+def _some(value: object, scope: Scope, context: Context) -> list[int]:
+    """What a selector names, which may not be the pumps or the valves of a network that has none."""
+    words = scope.words
+    for word in value if isinstance(value, list) else [value]:
+        is_of_machines = word in _MACHINES or (word == "all" and scope.noun == "valve")
+        if is_of_machines and word not in scope.index and word in words and not words[word].any():
+            raise ValueError(f"the network has no {'valves' if word == 'all' else word}")
+    return select(value, scope, context)
 
 
 Nodes = Annotated[list[int], _selector("node")]
@@ -239,5 +322,8 @@ Pipes = Annotated[list[int], _selector("pipe")]
 Links = Annotated[list[int], _selector("link")]
 Sites = Annotated[list[int], _selector(None)]
 PlainPipes = Annotated[Pipes, AfterValidator(_switchable)]
+ClosableLinks = Annotated[list[int], BeforeValidator(_closable, json_schema_input_type=_SELECTOR)]
+SwitchableLinks = Annotated[ClosableLinks, AfterValidator(_switchable)]
+Valves = Annotated[list[int], BeforeValidator(_valves, json_schema_input_type=_SELECTOR)]
 Junction = Annotated[int, one_id("junction")]
 Pipe = Annotated[int, one_id("pipe")]

@@ -1,15 +1,16 @@
 """The keys that change a network's conditions, for a load case or a demand scenario."""
 
-from typing import Annotated
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo
+from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationInfo, model_validator
 
+from epaopt.errors import some
 from epaopt.network.conditions import Conditions
 from epaopt.network.model import Network
 from epaopt.network.patterns import peak_demand
 from epaopt.sidecar.context import Section, context_of
 from epaopt.sidecar.quantities import Flow, Positive, Seconds
-from epaopt.sidecar.selectors import Junction, PlainPipes
+from epaopt.sidecar.selectors import Junction, Junctions, SwitchableLinks, Valves
 
 
 def _peak_as_time(value: object, info: ValidationInfo) -> object:
@@ -20,17 +21,47 @@ def _peak_as_time(value: object, info: ValidationInfo) -> object:
 Moment = Annotated[Seconds, BeforeValidator(_peak_as_time, json_schema_input_type=float | str)]
 
 
+class Growth(Section):
+    """A factor on the demands of one district."""
+
+    nodes: Junctions
+    """The district's junctions."""
+    factor: Positive
+    """What their demands are multiplied by."""
+
+    @model_validator(mode="after")
+    def _has_nodes(self) -> Self:
+        if not self.nodes:
+            raise ValueError("nodes selects no junction, so this factor would change nothing")
+        return self
+
+
+def _demand_factor(value: object, info: ValidationInfo) -> float | list[Growth]:
+    if isinstance(value, dict) or value == []:
+        raise ValueError("give one factor, or a list such as [{nodes: {tag: WEST}, factor: 1.5}]")
+    adapter: TypeAdapter[Any] = TypeAdapter(list[Growth] if isinstance(value, list) else Positive)
+    factor: float | list[Growth] = adapter.validate_python(value, context=context_of(info))
+    return factor
+
+
+DemandFactor = Annotated[
+    float | list[Growth], PlainValidator(_demand_factor, json_schema_input_type=float | list[Growth])
+]
+
+
 class Situation(Section):
-    """The demands, closed pipes and time under which the network is run."""
+    """The demands, failures and time under which the network is run."""
 
     name: str
     """What it is called in the results."""
-    demand_factor: Positive = 1.0
-    """Every demand is multiplied by this."""
+    demand_factor: DemandFactor = 1.0
+    """Every demand is multiplied by this. Or a list of {nodes, factor}, in which later entries win."""
     extra_demand: dict[Junction, Flow] = Field(default_factory=dict)
     """Constant flows drawn at junctions, such as a fire flow."""
-    closed: PlainPipes = Field(default_factory=list)
-    """Pipes that are out of service."""
+    closed: SwitchableLinks = Field(default_factory=list)
+    """Pipes, pumps and valves that are out of service."""
+    fails_open: Valves = Field(default_factory=list)
+    """Valves that are stuck wide open."""
     at: Moment | None = None
     """Only this moment, or `peak`. Controls have acted by then, and tanks are at their initial levels."""
 
@@ -39,7 +70,29 @@ class Situation(Section):
         """The junctions at which it adds a demand."""
         return {node for node, flow in self.extra_demand.items() if flow > 0}
 
+    @property
+    def factor_by_node(self) -> dict[int, float]:
+        """The factors of `demand_factor`, if it goes by district."""
+        if not isinstance(self.demand_factor, list):
+            return {}
+        return {node: entry.factor for entry in self.demand_factor for node in entry.nodes}
+
     def conditions(self, network: Network) -> Conditions:
-        extra = {network.node_ids[node]: flow for node, flow in self.extra_demand.items()}
-        closed = tuple(network.link_ids[pipe] for pipe in self.closed)
-        return Conditions(self.name, self.demand_factor, extra, closed, self.at)
+        nodes = network.node_ids
+        links = network.link_ids
+        return Conditions(
+            self.name,
+            demand_factor=1.0 if isinstance(self.demand_factor, list) else self.demand_factor,
+            district_factors=tuple((nodes[node], factor) for node, factor in self.factor_by_node.items()),
+            extra_demand={nodes[node]: flow for node, flow in self.extra_demand.items()},
+            closed=tuple(links[link] for link in self.closed),
+            fails_open=tuple(links[valve] for valve in self.fails_open),
+            at=self.at,
+        )
+
+    @model_validator(mode="after")
+    def _fails_one_way(self, info: ValidationInfo) -> Self:
+        names = context_of(info).network.link_ids
+        if both := some(names[valve] for valve in self.fails_open if valve in self.closed):
+            raise ValueError(f"valve {both} is under both closed and fails_open; give each its own load case")
+        return self

@@ -3,17 +3,28 @@
 from itertools import combinations
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
+from epaopt.network.units import short
 from epaopt.results import BASE_CASE
+from epaopt.sidecar.by_size import NO_SURGE, Surge, SurgeAllowance
 from epaopt.sidecar.catalog import Catalog, OtherCatalog, Roughness, Size
 from epaopt.sidecar.context import Section, context_of
 from epaopt.sidecar.energy import Energy
+from epaopt.sidecar.groups import Groups
 from epaopt.sidecar.incidents import MAX_RUNS
 from epaopt.sidecar.limits import Limits, LoadCase
 from epaopt.sidecar.messages import not_one_of
 from epaopt.sidecar.money import is_same_currency, without_currency
-from epaopt.sidecar.quantities import Count, Diameter, Number, UnitCost
+from epaopt.sidecar.quantities import Count, Diameter, Number, Sum, UnitCost
 from epaopt.sidecar.selectors import Pipes, PlainPipes
 from epaopt.sidecar.task import DISTANCES, OneOrMore, Task
 
@@ -26,6 +37,20 @@ STATIC_CASES = {
     (False, True): "(every tap shut, and the tanks at their highest start)",
     (True, True): "(every tap shut, the wells stopped, and the tanks at their highest start)",
 }
+
+
+def _taper(value: object) -> bool | str:
+    if value == "everywhere":
+        return "everywhere"
+    try:
+        return TypeAdapter(bool).validate_python(value)
+    except ValidationError:
+        raise ValueError(not_one_of(value, ["true", "false", "everywhere"])) from None
+
+
+Taper = Annotated[
+    bool | Literal["everywhere"], PlainValidator(_taper, json_schema_input_type=bool | Literal["everywhere"])
+]
 
 
 class Cleaning(Section):
@@ -62,12 +87,16 @@ class Sizing(Task, Limits):
     """Existing pipes that are kept at no cost, or cleaned."""
     parallel: Pipes = Field(default_factory=list)
     """Existing pipes that may get a new pipe beside them."""
-    groups: list[Pipes] = Field(default_factory=list)
-    """Sets of pipes that share one size."""
+    groups: Groups = Field(default_factory=list)
+    """Sets of pipes that share one size. `streets` gives one for each street, and `tags` one for each tag."""
     min_diameter: Diameter | None = None
     """The smallest new pipe."""
-    taper: bool = False
-    """Along a branch, no new pipe has a larger nominal size than the new one that feeds it."""
+    taper: Taper = False
+    """No new pipe is larger than what feeds it: true along branches, or everywhere for loops too."""
+    site_cost: Sum = 0.0
+    """Charged once for each site: a set of works that are joined to one another."""
+    surge: SurgeAllowance = NO_SURGE
+    """A share, such as 40 %, or a pressure, that is added before a pressure class is checked."""
     max_sizes: Count | None = None
     """The most inner diameters that the new pipes may use."""
     load_cases: list[LoadCase] = Field(default_factory=list)
@@ -92,6 +121,22 @@ class Sizing(Task, Limits):
     def catalog_by_pipe(self) -> dict[int, list[Size]]:
         """The catalogue of each pipe that does not have the usual one."""
         return {pipe: entry.catalog for entry in self.catalogs for pipe in entry.pipes}
+
+    @field_validator("surge")
+    @classmethod
+    def _has_classes_to_check(cls, surge: Surge, info: ValidationInfo) -> Surge:
+        if not surge or "catalog" not in info.data or "catalogs" not in info.data:
+            return surge
+        others = [size for entry in info.data["catalogs"] for size in entry.catalog]
+        best = max(size.rating or 0.0 for size in [*info.data["catalog"], *others])
+        if not best:
+            raise ValueError(
+                "no product has a pressure class to check it against; give each a PN or pressure_class"
+            )
+        if surge.working_pressure(best) <= 0:
+            unit = context_of(info).network.units.pressure
+            raise ValueError(f"it is more than the highest pressure class, {short(best)} {unit}")
+        return surge
 
     @field_validator("load_cases")
     @classmethod

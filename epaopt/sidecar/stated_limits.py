@@ -1,20 +1,24 @@
 """The value that the sidecar gives each limit, at each node or link and in each load case."""
 
 from collections.abc import Collection
+from typing import TypeVar
 
 import numpy as np
 
-from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.arrays import Bools, Floats, Ints
 from epaopt.errors import some
 from epaopt.limits import KEYS
+from epaopt.limits.by_size import SizeBands
 from epaopt.limits.levels import MinLevel
 from epaopt.limits.pressure import MinPressure
 from epaopt.network.model import Network
 from epaopt.network.units import short
 from epaopt.sidecar.levels import levels_of
-from epaopt.sidecar.limits import NODE_KEYS, Limits, LoadCase
+from epaopt.sidecar.limits import NODE_KEYS, Limits, LoadCase, Value
 from epaopt.sidecar.loading import Sidecar
 from epaopt.sidecar.sizing import Sizing
+
+ByLink = TypeVar("ByLink", Floats, Bools)
 
 _A_TABLE_FOR_ALL = 20  # places; fewer are exceptions, even in a small network
 
@@ -25,18 +29,34 @@ def stated(
     """The value that the sidecar gives one limit in one load case, by node or link; NaN where it gives none.
 
     A case's general limit replaces the base limit and its exceptions. `hydrants` count as junctions with
-    demand.
+    demand. A limit that goes by size is given for the file's diameters.
     """
     layers = _layers(key, settings, case)
     drawing = case.drawing.union(hydrants) if case else ()
     values = _everywhere(key, network, getattr(layers[0], key))
     for layer in layers:
         for elements, value in layer.exceptions(key, drawing):
-            if key == MinLevel.name:
+            if key == MinLevel.name or isinstance(value, SizeBands):
                 values[elements] = _everywhere(key, network, value)[elements]
             else:
                 values[elements] = np.nan if value is None else value
     return values
+
+
+def size_bands(key: str, network: Network, settings: Sizing, case: LoadCase | None) -> dict[SizeBands, Bools]:
+    """Each list of limits by size that holds in this case, and the links that it holds at."""
+    layers = _layers(key, settings, case)
+    statements = [(list(range(len(network.link_ids))), getattr(layers[0], key))]
+    for layer in layers:
+        statements += layer.exceptions(key)
+    last_word = np.zeros(len(network.link_ids), dtype=np.int64)
+    for place, (links, _) in enumerate(statements):
+        last_word[links] = place
+    holds: dict[SizeBands, Bools] = {}
+    for place, (_, value) in enumerate(statements):
+        if isinstance(value, SizeBands):
+            holds[value] = holds.get(value, False) | (last_word == place)
+    return {bands: where for bands, where in holds.items() if where.any()}
 
 
 def named_for_a_minimum(network: Network, settings: Sizing, case: LoadCase | None) -> Ints:
@@ -47,7 +67,7 @@ def named_for_a_minimum(network: Network, settings: Sizing, case: LoadCase | Non
     return np.asarray(nodes[~np.isnan(stated(key, network, settings, case)[nodes])])
 
 
-def with_twins(values: Floats, twin_of: dict[int, int]) -> Floats:
+def with_twins(values: ByLink, twin_of: dict[int, int]) -> ByLink:
     """These values by link, changed in place so that each twin has that of the pipe which it lies beside."""
     values[list(twin_of.values())] = values[list(twin_of)]
     return values
@@ -84,8 +104,10 @@ def _layers(key: str, settings: Sizing, case: LoadCase | None) -> list[Limits]:
     return [case] if key in case.model_fields_set else [settings, case]
 
 
-def _everywhere(key: str, network: Network, value: float | None) -> Floats:
+def _everywhere(key: str, network: Network, value: Value) -> Floats:
     """One value of a limit, at every node or link; NaN for None."""
+    if isinstance(value, SizeBands):
+        return value.at(network.diameter)
     if key == MinLevel.name and value is not None:
         return network.at_tanks(levels_of(network, value))
     size = len(network.node_ids if key in NODE_KEYS else network.link_ids)

@@ -5,7 +5,7 @@ It takes nothing from epaopt but the EPANET library. Everything is in metres, se
 | File | Job |
 |---|---|
 | town.py | A network with its sidecar, and the text of its file |
-| random_towns.py, random_keys.py | The town for a seed |
+| random_towns.py, random_keys.py, random_building_keys.py | The town for a seed |
 | refusals.py | The keys that cannot go together |
 | designs.py | Every design that the sidecar allows |
 | situations.py | The runs that the load cases ask for, and the limits in each |

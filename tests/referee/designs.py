@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from referee.paths import both_ways, reached
 from referee.situations import Situation
@@ -25,10 +26,21 @@ class Work:
 @dataclass(frozen=True)
 class Design:
     works: dict
+    site_cost: float = 0
 
-    @property
+    @cached_property
     def cost(self):
-        return sum(work.cost for work in self.works.values())
+        return sum(work.cost for work in self.works.values()) + self.site_cost * len(self.sites)
+
+    @cached_property
+    def sites(self):
+        """The sets of works that are joined by their nodes."""
+        pipes = {name: work.pipe for name, work in self.works.items() if work.action in ("laid", "cleaned")}
+        sites = set()
+        for pipe in pipes.values():
+            nodes = reached([pipe.start], both_ways(pipes.values()))
+            sites.add(frozenset(name for name, other in pipes.items() if other.start in nodes))
+        return sites
 
     @property
     def pipes(self):
@@ -83,15 +95,37 @@ def every_design(town, standby):
     designs = []
     for parts in itertools.product(*designs_of_groups(town, standby)):
         works = {name: work for part in parts for name, work in part.items()}
-        designs.append(Design({name: works[name] for name in [*town.pipes, *twins(town)]}))
+        in_order = {name: works[name] for name in [*town.pipes, *twins(town)]}
+        designs.append(Design(in_order, town.keys.get("site_cost", 0)))
     return sorted(designs, key=lambda design: design.cost)
+
+
+def groups_of(town):
+    """The groups that are listed; and with `streets`, one for each street, joined to any that it meets."""
+    entries = town.keys.get("groups", [])
+    if "streets" not in entries:
+        return entries
+    listed = [] if entries == "streets" else entries[:-1]
+    may_change = new_pipes(town) | existing_pipes(town)
+    groups = listed + [street & may_change for street in _streets(town)]
+    ways = [way for group in groups for way in itertools.permutations(group, 2)]
+    return {frozenset(reached([name], ways)) for name, _ in ways}
+
+
+def _streets(town):
+    ways = []
+    for node, junction in town.junctions.items():
+        there = [name for name, link in town.links.items() if node in (link.start, link.end)]
+        if len(there) == 2 and "U" not in there and junction.demand >= 0:
+            ways += itertools.permutations(there)
+    return [reached([name], ways) for name in town.pipes]
 
 
 def designs_of_groups(town, standby):
     """For each group, all that it can do. A pipe that is in none is a group of its own."""
     decided = decided_pipes(town)
     groups = []
-    for members in town.keys.get("groups", []):
+    for members in groups_of(town):
         groups.append([name for name in members if name in decided])
         groups.append([name + TWIN for name in members if name + TWIN in decided])
     grouped = {name for group in groups for name in group}
@@ -143,7 +177,7 @@ def _of_a_standby_pipe(town, name, works):
     wide_enough = [work for work in works if work.pipe.diameter >= pipe.diameter]
     if any(work.pipe.diameter == pipe.diameter for work in works):
         return wide_enough
-    is_grouped = any(name in members for members in town.keys.get("groups", []))
+    is_grouped = any(name in members for members in groups_of(town))
     if not is_grouped and pipe.diameter >= _min_diameter(town, name):
         price = _price_between_sizes(_catalog(town, name), pipe.diameter)
         return [Work("laid", pipe, price * pipe.length), *wide_enough]
@@ -197,6 +231,19 @@ def broken_product_rules(town, design):
         for feeder, pipe in _feeders_and_pipes(town, design):
             if feeder in laid and pipe in laid and laid[pipe] > laid[feeder]:
                 yield f"taper from {feeder} to {pipe}"
+    if town.keys.get("taper") == "everywhere":
+        yield from (f"{name} is a bulge" for name in _bulges(town, design))
+
+
+def _bulges(town, design):
+    laid = {name: work.pipe for name, work in design.laid.items()}
+    old = [work.pipe for work in design.works.values() if work.action in ("kept", "cleaned")]
+    anchors = town.sources | Situation(town).wells
+    anchors |= {node for link in [*old, town.pump] if link for node in (link.start, link.end)}
+    for name, pipe in laid.items():
+        as_large = [other for other in laid.values() if other.diameter >= pipe.diameter]
+        if pipe.start not in reached(anchors, both_ways(as_large)):
+            yield name
 
 
 def _feeders_and_pipes(town, design):

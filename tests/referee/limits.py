@@ -65,26 +65,38 @@ def _may_be_cut_off(situation, name, in_file):
 def _out_of_bounds(situation, step, in_file, leeway):
     for limit, reading, side, noise, bounds in _bounds(situation):
         for place, value in getattr(step, reading).items():
-            bound = bounds.get(place.removesuffix(TWIN))
-            if bound is None or side * (value - bound) >= -leeway:
+            stated = bounds.get(place.removesuffix(TWIN))
+            if stated is None or side * (value - _bound(limit, stated, step, place)) >= -leeway:
                 continue
-            own = [getattr(each, reading)[place] for each in in_file if place in getattr(each, reading)]
-            broken = [each for each in own if side * (each - bound) < max(leeway, 0)]
+            broken = [
+                getattr(each, reading)[place]
+                for each in in_file
+                if place in getattr(each, reading)
+                and side * (getattr(each, reading)[place] - _bound(limit, stated, each, place))
+                < max(leeway, 0)
+            ]
             is_waived = is_as_good(value, broken, side, noise, leeway)
             if reading == "pressure" and side == AT_LEAST and place in situation.customers | situation.wells:
                 is_waived = is_waived or _may_be_cut_off(situation, place, in_file)  # any water beats none
             yield Breach(limit, place, step.time, "waived" if is_waived else None)
 
 
+def _bound(limit, stated, step, place):
+    """The bound on a reading, for the size that the pipe has in this run."""
+    if isinstance(stated, list):
+        size = step.open_links[place].diameter
+        stated = next(band["limit"] for band in stated if size <= band.get("up_to", size))
+    return stated * step.open_links[place].length / 1000 if limit == "max_headloss" else stated
+
+
 def _bounds(situation):
     """For each limit: its name, what it reads, its side, the solver's noise, and its bound by place."""
     town, limits = situation.town, situation.limits
-    losses = {name: most * town.pipes[name].length / 1000 for name, most in limits["max_headloss"].items()}
     yield "min_pressure", "pressure", AT_LEAST, HEAD_NOISE, limits["min_pressure"]
     yield "max_pressure", "pressure", AT_MOST, HEAD_NOISE, limits["max_pressure"]
     yield "min_velocity", "velocity", AT_LEAST, _VELOCITY_NOISE, limits["min_velocity"]
     yield "max_velocity", "velocity", AT_MOST, _VELOCITY_NOISE, limits["max_velocity"]
-    yield "max_headloss", "headloss", AT_MOST, HEAD_NOISE, losses
+    yield "max_headloss", "headloss", AT_MOST, HEAD_NOISE, limits["max_headloss"]
     yield "min_level", "level", AT_LEAST, HEAD_NOISE, limits["min_level"]
     if town.is_pressure_driven and town.keys.get("full_demand", True):
         taps = [
@@ -105,11 +117,13 @@ def _not_refilled(situation, run, file_run, leeway):
         yield Breach("refill", name, end.time, "waived" if is_waived else None)
 
 
-def beyond_their_class(design, run, leeway):
+def beyond_their_class(town, design, run, leeway):
+    surge, unit = town.keys.get("surge", "0 m").split()
     for name, work in design.laid.items():
         if work.pressure_class is None:
             continue
         for step in run.steps:
             pressures = [step.pressure.get(end, 0) for end in (work.pipe.start, work.pipe.end)]
-            if max(pressures) > work.pressure_class + leeway:
+            added = float(surge) * (max(pressures) / 100 if unit == "%" else 1)
+            if max(pressures) + added > work.pressure_class + leeway:
                 yield Breach("pressure_class", name, step.time)

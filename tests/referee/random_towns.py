@@ -3,6 +3,7 @@
 import random
 from dataclasses import replace
 
+from referee.random_building_keys import with_building_keys
 from referee.random_keys import BORES, choose_keys, with_keys
 from referee.town import DAY, HOUR, Junction, Pipe, Pump, Tank, Town
 
@@ -17,11 +18,12 @@ class Dice(random.Random):
         return self.sample(items, min(len(items), self.randint(1, most)))
 
 
-def random_town(seed):
+def random_town(seed, building_keys=True):
     """The keys are chosen first, so that the network usually has the tank or the pump that they are about."""
     dice = Dice(seed)
     chosen = choose_keys(dice)
-    return with_keys(_network(dice, chosen), dice, chosen)
+    town = with_keys(_network(dice, chosen), dice, chosen)
+    return with_building_keys(town, dice) if building_keys else town
 
 
 def _network(dice, chosen):

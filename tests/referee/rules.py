@@ -60,6 +60,9 @@ class Referee:
         if design.cost > self.town.keys.get("require", {}).get("cost", design.cost):
             yield "it costs more than is allowed"
         yield from broken_product_rules(self.town, design)
+        yield from self.hydraulic_faults(design, leeway)
+
+    def hydraulic_faults(self, design, leeway):
         for situation in self.situations:
             own = self.run(situation, design)
             if own.failure:
@@ -74,7 +77,7 @@ class Referee:
                     yield f"{breach} in {situation}"
         if any(work.pressure_class for work in design.laid.values()):
             for situation in self.taps_shut:
-                for breach in beyond_their_class(design, self.run(situation, design), leeway):
+                for breach in beyond_their_class(self.town, design, self.run(situation, design), leeway):
                     yield f"{breach} in {situation}"
 
     def _is_never_supplied(self, situation, own):
@@ -87,5 +90,5 @@ class Referee:
 
     def _breaches(self, design, situation, own, leeway):
         yield from breaches(situation, own, self.file, leeway)
-        yield from beyond_their_class(design, own, leeway)
+        yield from beyond_their_class(self.town, design, own, leeway)
         yield from broken_safeguards(self, situation, own, leeway)

@@ -45,7 +45,7 @@ class Situation:
 
     @cached_property
     def closed(self):
-        """The pipes that are out of service."""
+        """The links that are out of service."""
         return {*self.case.get("closed", []), self.closure} - {None}
 
     @cached_property
@@ -70,7 +70,10 @@ class Situation:
 
     def demand(self, name, time):
         town = self.town
-        demand = town.junctions[name].demand * self.case.get("demand_factor", 1)
+        factor = self.case.get("demand_factor", 1)
+        if isinstance(factor, list):
+            factor = [1, *(entry["factor"] for entry in factor if name in entry["nodes"])][-1]
+        demand = town.junctions[name].demand * factor
         if demand > 0:
             period = (time + (self.moment or 0)) // town.step
             demand *= town.pattern[period % len(town.pattern)]
@@ -97,7 +100,9 @@ class Situation:
             pipes = {name: self._at_the_moment(pipe) for name, pipe in pipes.items()}
             pump = town.pump and self._at_the_moment(town.pump)
             staged = replace(staged, pipes=pipes, pump=pump, duration=0)
-        for name in self.closed:
+        if "U" in self.closed:
+            staged = replace(staged, pump=replace(town.pump, status="Closed", shut=(), levels=()))
+        for name in self.closed - {"U"}:
             staged.pipes[name] = replace(pipes[name], status="Closed", shut=())
         if self.taps_shut:
             junctions = {name: replace(at, emitter=at.emitter * _DRIP) for name, at in town.junctions.items()}

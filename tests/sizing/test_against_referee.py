@@ -13,6 +13,7 @@ from dataclasses import replace
 import pytest
 from helpers import first_few, network_of, sidecar_of, tune
 from referee import LENIENT, STRICT
+from referee.designs import Work, new_pipes
 from referee.pumping import is_plain
 from referee.random_keys import CASE_KEYS, KEYS
 from referee.random_towns import random_town
@@ -30,9 +31,11 @@ from epaopt.sizing.explanation import explain
 from epaopt.sizing.solvers import enumeration
 from epaopt.task.job import Job
 
+QUICK_RUN = 60
 LONG_RUN = 5000
 SAME_OBJECTIVE = 2e-4  # as a share; pumping costs differ by the solver's noise
-# The seeds of towns that a long run has failed on, by what is hard about them. Every slow run has them.
+# The seeds of towns that a long run has failed on, by what is hard about them. Every slow run has them,
+# without the building keys, which were not drawn then.
 HARD_TOWNS = {
     "a pump of constant power against a well": "870 1161 1242 1392 1548 1722 1759 1793 2228 3078 3114 3171 "
     "3220 3471 3718 3985 4299 4331 4438",
@@ -54,7 +57,7 @@ class SearchMiss(UserWarning):
 
 def seeds():
     if "EPAOPT_TOWNS" not in os.environ:
-        return [*range(60), *(int(seed) for each in HARD_TOWNS.values() for seed in each.split())]
+        return [*range(QUICK_RUN), *(int(seed) for each in HARD_TOWNS.values() for seed in each.split())]
     first, _, last = os.environ["EPAOPT_TOWNS"].rpartition(":")
     return range(int(first or 0), int(last))
 
@@ -65,7 +68,7 @@ def test_the_answer_and_all_that_is_said_of_it_are_true(seed, monkeypatch, tmp_p
         monkeypatch.setattr(explain, extra, lambda *_: [])
     if seed % 2:  # towns this small are otherwise settled by trying every design
         tune(monkeypatch, enumeration, most_seconds=0)
-    town = random_town(seed)
+    town = random_town(seed, building_keys="EPAOPT_TOWNS" in os.environ or seed < QUICK_RUN)
     town.write_tables(tmp_path)
     if reasons := list(reasons_to_refuse(town)):
         with pytest.raises(InputError, match="|".join(reasons)):
@@ -81,6 +84,7 @@ def test_the_answer_and_all_that_is_said_of_it_are_true(seed, monkeypatch, tmp_p
         assert referee.first_fault(design, LENIENT) is None, design
         check_verdict(referee, design, result.sizing)
         check_headline(result)
+        check_projects(referee, design, result.sizing)
         if "objectives" not in town.keys:
             check_optimum(referee, design, result.sizing)
 
@@ -169,6 +173,26 @@ def check_verdict(referee, design, result):
 
     empty_tanks = {(row.load_case, row.tank) for row in result.tanks if row.empty_at is not None}
     assert surely.empty_tanks <= empty_tanks <= perhaps.empty_tanks
+
+
+def check_projects(referee, design, result):
+    assert {frozenset(project.pipes) for project in result.projects} == design.sites
+    assert sum(project.cost for project in result.projects) == pytest.approx(result.cost)
+    town = referee.town
+    compulsory = new_pipes(town) - set(town.keys.get("optional", []))
+    for project in result.projects:
+        assert project.reason
+        if compulsory.isdisjoint(project.pipes):
+            undone = {name: as_before(town, name) for name in project.pipes}
+            without_it = replace(design, works=design.works | undone)
+            surely, perhaps = (any(referee.hydraulic_faults(without_it, each)) for each in (LENIENT, STRICT))
+            assert surely <= bool(project.without_it) <= perhaps, project
+
+
+def as_before(town, name):
+    if name in town.keys.get("optional", []):
+        return Work("left out", replace(town.pipes[name], status="Closed"))
+    return Work("kept", town.pipes[name]) if name in town.pipes else Work("left out", None)
 
 
 def check_headline(result):

@@ -18,6 +18,7 @@ from epaopt.sizing.evaluation.fires.fast_solver import FastSolverSetup
 from epaopt.sizing.explanation.confirming.confirmation import Confirmation
 from epaopt.sizing.solvers import table
 from epaopt.sizing.solvers.fire_reinforcement import FireReinforcement
+from epaopt.sizing.study import Study
 
 FIRES = [{"name": "fire", "hydrants": "all", "fire_flow": 25, "min_pressure": 14}]
 
@@ -170,7 +171,8 @@ def test_a_town_is_reinforced_for_its_fires_by_our_solver_alone(works, tmp_path,
     keys["load_cases"] = [{"name": "fire", "hydrants": "all", "fire_flow": 60, "min_pressure": 5}]
     tune(monkeypatch, table, many_fires_seconds=np.inf)
     usual = sized(tmp_path, text, **keys).sizing
-    tune(monkeypatch, table, many_fires_seconds=0, city_seconds=0)
+    tune(monkeypatch, table, many_fires_seconds=0)
+    monkeypatch.setattr(Study, "is_too_slow_for_trials", True)
     ours = sized(tmp_path, text, **keys).sizing
     assert ours.feasible and all(row.passes for row in ours.hydrants)
     assert 0 < ours.cost <= 1.15 * usual.cost

@@ -9,18 +9,24 @@ import numpy as np
 from epaopt.compute.arrays import Bools, Floats
 from epaopt.errors import amount, many
 from epaopt.limits import KEYS
+from epaopt.limits.by_size import SizeBands
 from epaopt.limits.levels import MinLevel
 from epaopt.limits.limit import Limit
 from epaopt.network.model import Network
 from epaopt.network.units import Quantity, clock_time, short
 from epaopt.results import BASE_CASE
+from epaopt.sidecar.groups import Grouping
 from epaopt.sidecar.limits import LoadCase
 from epaopt.sidecar.sizing import Sizing
-from epaopt.sidecar.stated_limits import stated
+from epaopt.sidecar.stated_limits import size_bands, stated
 from epaopt.sizing.explanation.name_lists import long_list, pipe_list
 from epaopt.task.objectives import requirement
 
 _MOST_VALUES = 8  # of one limit that are listed; of more, only the range is given
+_GROUPINGS = {
+    Grouping.STREETS: "The pipes of each street, between intersections, sources, pumps and valves",
+    Grouping.TAGS: "The pipes that have the same tag",
+}
 _SPELT_OUT = {"min": "Minimum", "max": "Maximum", "headloss": "head loss"}  # the words in a limit's key
 
 
@@ -47,7 +53,12 @@ def works_facts(network: Network, settings: Sizing) -> Iterator[tuple[str, str]]
         name = f"May be cleaned to a roughness of {entry.roughness:g}, for {price}"
         yield name, pipe_list(network, entry.pipes)
     for group in settings.groups:
-        yield "Of one size", pipe_list(network, group)
+        if isinstance(group, Grouping):
+            yield "Of one size", _GROUPINGS[group]
+        else:
+            yield "Of one size", pipe_list(network, group)
+    if settings.site_cost:
+        yield "Charged for each site", amount(settings.site_cost, settings.currency)
     if energy := settings.energy:
         if energy.price == "model":
             price = "the model's tariffs"
@@ -70,10 +81,17 @@ def limit_facts(network: Network, settings: Sizing) -> Iterator[tuple[str, str]]
         places = _places_of(limit, network)
         unit = network.units.name(limit.quantity)
         cases_by_text = defaultdict(list)
-        cases_by_text[_values_by_place(stated(key, network, settings), unit, places)].append(BASE_CASE)
-        for case in settings.load_cases:
-            values = stated(key, network, settings, case, case.fire_flows)
-            cases_by_text[_values_by_place(values, unit, places)].append(case.name)
+        for case in (None, *settings.load_cases):
+            values = stated(key, network, settings, case, case.fire_flows if case else ())
+            clauses = []
+            for bands, holds in (
+                size_bands(key, network, settings, case).items() if limit.can_go_by_size else ()
+            ):
+                values[holds] = np.nan
+                pipes = pipe_list(network, np.flatnonzero(holds & network.is_pipe))
+                clauses.append(f"{_bands_in_words(network, bands, unit)}, in {pipes}")
+            text = "; ".join(filter(None, [*clauses, _values_by_place(values, unit, places)]))
+            cases_by_text[text].append(case.name if case else BASE_CASE)
         name = " ".join(_SPELT_OUT.get(word, word) for word in key.split("_"))
         for text, cases in cases_by_text.items():
             in_cases = f" ({', '.join(cases)})" if len(cases_by_text) > 1 else ""
@@ -84,7 +102,12 @@ def limit_facts(network: Network, settings: Sizing) -> Iterator[tuple[str, str]]
 def _load_case_clauses(network: Network, case: LoadCase) -> Iterator[str]:
     conditions = case.conditions(network)
     unit = network.units.flow
-    yield f"Demands times {case.demand_factor:g}"
+    if isinstance(case.demand_factor, list):
+        factors = np.ones(len(network.node_ids))
+        factors[list(case.factor_by_node)] = list(case.factor_by_node.values())
+        yield f"Demands by district: {_values_by_place(factors, 'times', _junctions(network))}"
+    else:
+        yield f"Demands times {case.demand_factor:g}"
     if conditions.at is not None:
         yield f"at {clock_time(conditions.at)}"
     if case.tank_start:
@@ -99,19 +122,27 @@ def _load_case_clauses(network: Network, case: LoadCase) -> Iterator[str]:
         extras = (f"{short(flow)} {unit} at {name}" for name, flow in conditions.extra_demand.items())
         yield f"also {long_list(extras)}"
     if case.closed:
-        yield f"closed: {pipe_list(network, case.closed)}"
+        yield f"closed: {_link_list(network, case.closed)}"
+    if case.fails_open:
+        yield f"stuck open: {_link_list(network, case.fails_open)}"
     if fires := case.fire_flows:
         flows = np.full(len(network.node_ids), np.nan)
         flows[list(fires)] = list(fires.values())
         yield f"a fire at each hydrant in turn: {_values_by_place(flows, unit, _junctions(network))}"
     if case.each_closed:
-        yield f"each closed in turn: {pipe_list(network, case.each_closed)}"
+        yield f"each closed in turn: {_link_list(network, case.each_closed)}"
 
 
 def _rules(network: Network, settings: Sizing) -> Iterator[tuple[str, str]]:
     least = stated("min_diameter", network, settings)
     yield "Minimum diameter", _values_by_place(least, network.units.name(Quantity.DIAMETER), _pipes(network))
-    if settings.taper:
+    if settings.surge:
+        fixed = f"{short(settings.surge.pressure)} {network.units.pressure}"
+        added = f"{settings.surge.share:.0%}" if settings.surge.share else fixed
+        yield "Surge", f"{added} is added to each pressure before its class is checked"
+    if settings.taper == "everywhere":
+        yield "Taper", "No new pipe is larger than what feeds it, along branches or in loops"
+    elif settings.taper:
         yield "Taper", "Along a branch, no new pipe is larger than the one that feeds it"
     if settings.max_sizes:
         yield "Sizes", f"At most {settings.max_sizes} inner diameters"
@@ -123,6 +154,21 @@ def _rules(network: Network, settings: Sizing) -> Iterator[tuple[str, str]]:
         yield "Where the file breaks a limit", "The design need only be no worse"
     else:
         yield "Where the file breaks a limit", "The design meets it"
+
+
+def _link_list(network: Network, links: list[int]) -> str:
+    """The pipes among these links, and then the pumps and valves."""
+    is_pipe = network.is_pipe
+    machines = [network.link_ids[link] for link in links if not is_pipe[link]]
+    named = long_list(f"{network.link_noun(name)} {name}" for name in machines)
+    return ", and ".join(filter(None, [pipe_list(network, (link for link in links if is_pipe[link])), named]))
+
+
+def _bands_in_words(network: Network, bands: SizeBands, unit: str) -> str:
+    diameter = network.units.name(Quantity.DIAMETER)
+    pairs = zip(bands.limits, bands.up_to, strict=False)
+    smaller = ", ".join(f"{short(limit)} {unit} up to {short(size)} {diameter}" for limit, size in pairs)
+    return f"{smaller}, and {short(bands.limits[-1])} {unit} above that"
 
 
 def _values_by_place(values: Floats, unit: str, places: _PlaceKind) -> str:

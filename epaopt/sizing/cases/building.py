@@ -15,6 +15,7 @@ from epaopt.compute.arrays import Floats, Ints
 from epaopt.compute.workers import PerThread
 from epaopt.errors import many
 from epaopt.limits import KEYS
+from epaopt.limits.by_size import SizeBands
 from epaopt.limits.limit import CaseContext
 from epaopt.limits.pressure import MinPressure
 from epaopt.limits.pressure_class import PressureClass
@@ -27,12 +28,12 @@ from epaopt.network.zones import find_zones
 from epaopt.results import BASE_CASE
 from epaopt.sidecar.limits import NODE_KEYS, LoadCase
 from epaopt.sidecar.sizing import STATIC_CASES, Sizing
-from epaopt.sidecar.stated_limits import named_for_a_minimum, stated, with_twins
+from epaopt.sidecar.stated_limits import named_for_a_minimum, size_bands, stated, with_twins
 from epaopt.sizing.cases.case import Case, FireMinima, Variant, run_seconds
 from epaopt.sizing.cases.reference import case_of_run, step_cap
 from epaopt.sizing.cases.the_file import file_simulation
 from epaopt.sizing.cases.unservable import Layable
-from epaopt.sizing.decisions.pipe_sizes import PipeSizes, lowest_at_nodes
+from epaopt.sizing.decisions.pipe_sizes import PipeSizes, lowest_at_nodes, nominal_sizes
 from epaopt.sizing.decisions.pipes.options import UNRATED
 from epaopt.sizing.decisions.space import DesignSpace
 from epaopt.task.job import Job
@@ -176,6 +177,7 @@ def _static_case(inputs: CaseInputs, conditions: Conditions) -> Case:
         trials=case.trials,
         most_steps=case.most_steps,
         is_never_supplied=False,
+        allows_for_surge=case.allows_for_surge,
     )
 
 
@@ -286,6 +288,7 @@ def _setting_of(
         values[key] = stated(key, network, settings, case)
         if limit.on_links:
             values[key] = with_twins(values[key], pipe_sizes.twin_of)
+    all_bands, bands_at = _by_size(pipe_sizes, settings, case, values)
     # The rows hold the best class on offer. `CaseRun` puts that of the design's own pipes in its place.
     is_rated = lowest_at_nodes(network, pipe_sizes.ratings.min(axis=1)) < UNRATED
     best_class = np.where(is_rated, lowest_at_nodes(network, pipe_sizes.ratings.max(axis=1)), np.nan)
@@ -293,6 +296,8 @@ def _setting_of(
     return CaseContext(
         network=network,
         stated=values,
+        size_bands=all_bands,
+        bands_at=bands_at,
         draws_water=conditions.draws_water(network),
         gives_water=conditions.gives_water(network),
         may_be_cut_off=find_zones(network, may_be_closed).of_node > 0,
@@ -306,3 +311,24 @@ def _setting_of(
         needs_full_demand=settings.full_demand,
         prices_energy=bool(settings.energy and len(network.pumps)),
     )
+
+
+def _by_size(
+    pipe_sizes: PipeSizes, settings: Sizing, case: LoadCase | None, values: dict[str, Floats]
+) -> tuple[tuple[SizeBands, ...], dict[str, Ints]]:
+    """The fields of `CaseContext` for limits by size. Their `values` are set for the file's nominal sizes."""
+    network = pipe_sizes.network
+    found = [
+        (key, bands, with_twins(holds, pipe_sizes.twin_of))
+        for key, limit in KEYS.items()
+        if limit.can_go_by_size
+        for bands, holds in size_bands(key, network, settings, case).items()
+    ]
+    if not found:
+        return (), {}
+    in_file = nominal_sizes(network, pipe_sizes.works_in_file())
+    bands_at = {key: np.full(len(network.link_ids), -1) for key, *_ in found}
+    for place, (key, bands, holds) in enumerate(found):
+        bands_at[key][holds] = place
+        values[key][holds] = bands.at(in_file[holds])
+    return tuple(bands for _, bands, _ in found), bands_at

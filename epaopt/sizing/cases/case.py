@@ -28,10 +28,12 @@ import numpy as np
 
 from epaopt.compute.arrays import Bools, Floats, Ints, Numbers
 from epaopt.limits import LIMITS
+from epaopt.limits.by_size import SizeBands
 from epaopt.limits.limit import Limit
 from epaopt.network.codes import Link, Node
 from epaopt.network.conditions import Conditions, Incident
 from epaopt.network.hydraulics import Balance, Wanted
+from epaopt.network.model import Network
 from epaopt.results import BASE_CASE
 
 COMPILED_READINGS = (Node.PRESSURE, Node.DEMAND_DEFICIT, Node.DEMAND, Link.VELOCITY, Link.HEADLOSS)
@@ -109,6 +111,11 @@ class LimitRows(NamedTuple):
     """The file's worst reading, where it breaks the limit and that is let pass; otherwise NaN."""
     waived_time: Ints
     """When the file has that reading."""
+    bands: Ints
+    """If the limit goes by size, its place among the case's `size_bands`, and otherwise -1.
+
+    `stated` and `bound` are then for the size in the file, and a run puts the design's own in their place.
+    """
 
     @property
     def keys(self) -> Ints:
@@ -193,6 +200,8 @@ class Case:
     named: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     """The junctions that the sidecar names for a minimum pressure."""
     fire_minima: FireMinima | None = None
+    size_bands: tuple[SizeBands, ...] = ()
+    allows_for_surge: bool = False
     hardest_step: int | None = None
     """The most trials of any step with the file's design, if that is known and they all balanced."""
 
@@ -243,6 +252,8 @@ class Case:
             is_never_supplied=False,
             named=self.named,
             fire_minima=self.fire_minima,
+            size_bands=self.size_bands,
+            allows_for_surge=self.allows_for_surge,
         )
 
     def variant_for(self, other: "Case") -> Variant:
@@ -307,6 +318,24 @@ class Case:
             follows = self.rows.column >= 0
             bounds[:, follows] = self.timeline.at(times)[:, self.rows.column[follows]]
         return bounds
+
+    def stated_by_size(self, network: Network, rows: Ints, sizes: Floats) -> Floats:
+        """The stated bounds of some rows that go by size, if their pipes had these nominal sizes."""
+        bounds = np.empty(len(rows))
+        for place, bands in enumerate(self.size_bands):
+            is_own = self.rows.bands[rows] == place
+            if is_own.any():
+                own = rows[is_own]
+                per_unit = self.limit(own[0]).bound_per_unit(network, self.rows.element[own])
+                bounds[is_own] = bands.at(sizes[is_own]) * per_unit
+        return bounds
+
+    def is_as_stated(self, network: Network, row: int, bound: float) -> bool:
+        """Whether a row's bound in some run is the sidecar's own, and not a waiver's."""
+        if self.rows.bands[row] < 0:
+            return bool(bound == self.rows.stated[row])
+        shown = self.limit(row).shown(network, int(self.rows.element[row]), bound)
+        return bool(np.isclose(shown, self.size_bands[self.rows.bands[row]].limits, rtol=1e-9).any())
 
     def moved(self, link_in_target: Ints) -> "Case":
         """The case for a network with the same nodes and only some of the links, in another order.

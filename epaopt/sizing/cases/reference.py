@@ -21,7 +21,9 @@ from epaopt.sizing.cases.case import KINDS, Case, LimitRows, Timeline
 from epaopt.sizing.cases.unservable import Evidence, Layable, evidence, unservable
 
 _TRIALS_PER_STEP = 4  # a guess at EPANET's iterations, where the file has no design to count them in
-_NO_ROWS = LimitRows._make(np.zeros(0, kind) for kind in (int, int, float, float, float, int, float, int))
+_NO_ROWS = LimitRows._make(
+    np.zeros(0, kind) for kind in (int, int, float, float, float, int, float, int, int)
+)
 
 # A run may take the most steps that any of these allows.
 _LEAST_STEP_CAP = 1000
@@ -100,6 +102,8 @@ def case_of_run(
         trials=trials,
         most_steps=step_cap(simulation, len(series.times) if setting.has_file else 0),
         is_never_supplied=reference.is_never_supplied,
+        size_bands=setting.size_bands,
+        allows_for_surge=bool(settings.surge),
         hardest_step=int(series.trials.max())
         if setting.has_file and series.worst is Balance.BALANCED
         else None,
@@ -193,6 +197,9 @@ def _rows_of_kind(
         column=np.where(varies, 0, -1),
         waived_value=np.where(is_waived, in_file[worst, np.arange(len(places))], np.nan),
         waived_time=np.where(is_waived, reference.series.times[worst], 0),
+        bands=setting.bands_at[limit.name][places]
+        if limit.name in setting.bands_at
+        else np.full(len(places), -1),
     )
     if not kept.all():
         rows = rows.where(kept)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from epaopt.compute.arrays import Bools, Floats, Ints
+from epaopt.limits.by_size import SAME_SIZE
 from epaopt.network.hydraulics import Pipes
 from epaopt.network.model import Network
 from epaopt.network.patch import Patch
@@ -18,7 +19,6 @@ from epaopt.sizing.decisions.kind import PIPE_EFFECTS, DecisionContext, Decision
 from epaopt.sizing.decisions.pipes.groups import Groups
 from epaopt.sizing.decisions.pipes.inp import write_pipes
 from epaopt.sizing.decisions.pipes.options import (
-    SAME_SIZE,
     UNRATED,
     Action,
     PipeOption,
@@ -47,11 +47,15 @@ class PipeSizes(DecisionKind[PipeOption]):
     is_option: Bools
     """By decision and column of the tables: false for the columns that only pad a short row."""
     diameters: Floats
-    """By link and option, like the next three. A link that is not decided on is the same in every column."""
+    """By link and option, like the next six. A link that is not decided on is the same in every column."""
     roughnesses: Floats
     link_costs: Floats
     ratings: Floats
-    """The pressure class."""
+    """The pressure class, less any allowance for surge."""
+    nominals: Floats
+    """The size by which a product is ordered, or else the bore."""
+    is_work: Bools
+    is_new: Bools
     may_close: Bools
     """By link: the design says whether it is open, even if its group leaves no choice but to lay it."""
 
@@ -101,14 +105,14 @@ class PipeSizes(DecisionKind[PipeOption]):
 
     def pipes(self, design: Ints) -> Pipes:
         """The diameter and roughness of every link."""
-        chosen = self._cells_of(design)
-        return Pipes(self.diameters[chosen], self.roughnesses[chosen])
+        chosen = self.cells_of(design)
+        return Pipes(self.diameters[chosen], self.roughnesses[chosen], self.nominals[chosen])
 
     def rating(self, design: Ints) -> Floats | None:
         """By node, the lowest pressure class of the pipes there. None if no product has a class."""
         if not self.has_classes:
             return None
-        return lowest_at_nodes(self.network, self.ratings[self._cells_of(design)])
+        return lowest_at_nodes(self.network, self.ratings[self.cells_of(design)])
 
     def largest(self) -> Ints:
         """The widest option of every decision."""
@@ -167,7 +171,9 @@ class PipeSizes(DecisionKind[PipeOption]):
                 works[link] = PipeOption(Action.KEEP, float(network.diameter[link]), roughness, 0.0)
             else:
                 catalog = catalogs.get(link, self._settings.catalog)
-                works[link] = priced_as_in_file(network, link, catalog, self.options[link])
+                works[link] = priced_as_in_file(
+                    network, link, catalog, self.options[link], self._settings.surge
+                )
         return works
 
     def describe(self, works: PipeWorks) -> dict[str, Any]:
@@ -180,7 +186,7 @@ class PipeSizes(DecisionKind[PipeOption]):
             if option.roughness != self.network.roughness[link]:
                 roughness[name] = option.roughness
             if option.rating < UNRATED:
-                classes[name] = option.rating
+                classes[name] = option.pressure_class
         return {"diameters": diameters, "roughness": roughness, "classes": classes}
 
     def restore(self, saved: Design) -> Ints | None:
@@ -204,10 +210,12 @@ class PipeSizes(DecisionKind[PipeOption]):
         matches: Bools = self.diameters[link] == saved.diameters[name]
         matches &= self.roughnesses[link] == saved.roughness.get(name, self.network.roughness[link])
         if saved.classes:
-            matches &= np.isclose(self.ratings[link], saved.classes.get(name, UNRATED))
+            classes = [option.pressure_class for option in self.options[link]]
+            classes += classes[-1:] * (len(matches) - len(classes))
+            matches &= np.isclose(classes, saved.classes.get(name, UNRATED))
         return matches
 
-    def _cells_of(self, design: Ints) -> tuple[Ints, Ints]:
+    def cells_of(self, design: Ints) -> tuple[Ints, Ints]:
         """The row and column of every link in the tables."""
         if not len(self):
             return self._every_link, np.zeros_like(self._every_link)
@@ -229,6 +237,9 @@ class PipeSizes(DecisionKind[PipeOption]):
         self.roughnesses = np.repeat(network.roughness[:, None], width, axis=1)
         self.link_costs = np.zeros_like(self.diameters)
         self.ratings = np.full_like(self.diameters, UNRATED)
+        self.nominals = self.diameters.copy()
+        self.is_work = np.zeros(self.diameters.shape, dtype=bool)
+        self.is_new = self.is_work.copy()
         self.costs = np.zeros((len(self), width))
         for decision, links in enumerate(self.links):
             for link in links:
@@ -239,8 +250,19 @@ class PipeSizes(DecisionKind[PipeOption]):
                 self.roughnesses[link] = [option.roughness for option in padded]
                 self.link_costs[link] = [option.cost for option in padded]
                 self.ratings[link] = [option.rating for option in padded]
+                self.nominals[link] = [option.nominal for option in padded]
+                self.is_work[link] = [option.is_work for option in padded]
+                self.is_new[link] = [option.is_new for option in padded]
             self.costs[decision] = self.link_costs[links].sum(axis=0)
         self.is_option = np.arange(width) < self.counts[:, None]
+
+
+def nominal_sizes(network: Network, works: PipeWorks | None) -> Floats:
+    """By link, the size that its limits go by, with these works done."""
+    sizes = network.diameter.copy()
+    for link, option in (works or {}).items():
+        sizes[link] = option.nominal or sizes[link]
+    return sizes
 
 
 def has_sizes(network: Network, optional: Bools) -> bool:

@@ -3,10 +3,11 @@
 import numpy as np
 
 from epaopt.compute.arrays import Bools, Floats, Ints
+from epaopt.limits.by_size import SAME_SIZE
 from epaopt.network.branches import feeders
 from epaopt.sidecar.sizing import Sizing
-from epaopt.sizing.decisions.pipes.options import SAME_SIZE
 from epaopt.sizing.decisions.space import DesignSpace
+from epaopt.sizing.decisions.taper import NOT_NEW, FeederForest, is_larger
 from epaopt.task.objectives import SLACK
 
 _VIOLATION_PER_PIPE = 0.1  # for each pipe that breaks a rule
@@ -25,7 +26,11 @@ class Rules:
     max_sizes: int | None
     """None if the catalogue has no more bores than the sidecar allows."""
     tapers: Ints
-    """Rows of a feeder and a pipe that may be no larger."""
+    """Rows of a feeder and a pipe that may be no larger, along the branches."""
+    forest: FeederForest | None
+    """With `taper: everywhere`, what finds more such rows for a design."""
+    taper_sizes: Floats
+    """By link and option, the size that taper goes by: see taper.py."""
     cost_cap: float | None
     """Only if pumping counts too. Otherwise the cheapest design is within any cap that can be met."""
 
@@ -37,9 +42,8 @@ class Rules:
 
         self.nominal = np.full(pipe_sizes.diameters.shape, np.nan)
         if settings.taper or settings.max_sizes:
-            for link, options in pipe_sizes.options.items():
-                sizes = [option.nominal if option.is_new else np.nan for option in options]
-                self.nominal[link, : len(options)] = sizes
+            is_offered = pipe_sizes.is_new & pipe_sizes.is_option[pipe_sizes.decision_of]
+            self.nominal[is_offered] = pipe_sizes.nominals[is_offered]
         is_new = ~np.isnan(self.nominal)
 
         diameters = np.unique(pipe_sizes.diameters[is_new])
@@ -58,12 +62,16 @@ class Rules:
             may_be_new = np.asarray(is_new.any(axis=1))
             self.tapers = pairs[may_be_new[pairs].all(axis=1)]
 
+        self.forest = FeederForest(space.network) if settings.taper == "everywhere" else None
+        is_left_out = (pipe_sizes.diameters == 0) & space.network.is_pipe[:, None]
+        self.taper_sizes = np.where(pipe_sizes.is_new | is_left_out, pipe_sizes.nominals, NOT_NEW)
+
         self.cost_cap = None
         if settings.energy and len(space.network.pumps):
             self.cost_cap = settings.require.get("cost")
 
     def __bool__(self) -> bool:
-        return bool(self.max_sizes or len(self.tapers)) or self.cost_cap is not None
+        return bool(self.max_sizes or len(self.tapers) or self.forest) or self.cost_cap is not None
 
     @property
     def margin_per_cost(self) -> float:
@@ -79,16 +87,29 @@ class Rules:
         """By design, how far it breaks the rules. With too many sizes, the pipes of the rarest count."""
         if not self:
             return np.zeros(len(designs))
-        pipes_at_fault = self.breaks_taper(designs).sum(axis=1)
+        pipes_at_fault = np.array([len(self.breaks_taper(design)) for design in designs], dtype=np.int64)
         if self.max_sizes:
             pipes_at_fault += np.sort(self.uses(designs))[:, : -self.max_sizes].sum(axis=1)
         over_the_cap = -np.minimum(self.cost_margin(self._space.cost(designs)), 0)
         return np.asarray(_VIOLATION_PER_PIPE * pipes_at_fault + over_the_cap)
 
-    def breaks_taper(self, designs: Ints) -> Bools:
-        """By design and each of `tapers`, whether the pipe is larger than its feeder."""
-        nominal = self.nominal[self.tapers, designs[:, self._pipe_sizes.decision_of[self.tapers]]]
-        return np.asarray(nominal[..., 1] > nominal[..., 0] * (1 + SAME_SIZE))
+    def taper_pairs(self, sizes: Floats, preference: Floats | None = None) -> Ints:
+        """Rows of a feeder and a pipe that may be no larger. `sizes` are by link, from `taper_sizes`."""
+        pairs = self.tapers[sizes[self.tapers[:, 0]] > 0]
+        if self.forest is None:
+            return np.asarray(pairs)
+        return np.unique(np.vstack([pairs, self.forest.pairs(sizes, preference)]), axis=0)
+
+    def sizes_in(self, design: Ints) -> Floats:
+        return np.asarray(self.taper_sizes[self._pipe_sizes.cells_of(design)])
+
+    def breaks_taper(self, design: Ints) -> Ints:
+        """The rows of a feeder and a pipe that is larger."""
+        return self.larger_than_feeders(self.sizes_in(design))
+
+    def larger_than_feeders(self, sizes: Floats) -> Ints:
+        pairs = self.taper_pairs(sizes)
+        return np.asarray(pairs[is_larger(sizes[pairs[:, 1]], sizes[pairs[:, 0]])])
 
     def uses(self, designs: Ints) -> Ints:
         """By design and each of `bores`, the number of new pipes."""
@@ -136,11 +157,11 @@ class Rules:
         """Give each feeder that is too small its cheapest option that is not. Says if any was changed."""
         decision_of = self._pipe_sizes.decision_of
         before = design.copy()
-        for feeder, pipe in self.tapers[self.breaks_taper(design[None])[0]].tolist():
+        for feeder, pipe in self.breaks_taper(design).tolist():
             decision = decision_of[feeder]
-            least = self.nominal[pipe, design[decision_of[pipe]]] * (1 - SAME_SIZE)
+            least = self.taper_sizes[pipe, design[decision_of[pipe]]] * (1 - SAME_SIZE)
             large_enough = allowed[decision] & (self.nominal[feeder] >= least)
-            if large_enough.any() and self.nominal[feeder, design[decision]] < least:
+            if large_enough.any() and self.taper_sizes[feeder, design[decision]] < least < NOT_NEW / 2:
                 design[decision] = np.where(large_enough, self._pipe_sizes.costs[decision], np.inf).argmin()
         return bool((design != before).any())
 

@@ -21,6 +21,7 @@ from epaopt.sidecar.sizing import Sizing
 from epaopt.sizing.decisions import DECISION_KINDS
 from epaopt.sizing.decisions.kind import DecisionContext, DecisionKind, Effect
 from epaopt.sizing.decisions.pipe_sizes import PipeSizes, PipeWorks
+from epaopt.sizing.decisions.sites import SiteCharges, sites_of
 
 
 def money(amount: Any) -> float:
@@ -33,6 +34,7 @@ class Works:
     """All that is done in a design, or in the file as it stands: by kind, and by link or node."""
 
     by_kind: dict[DecisionKind[Any], dict[int, Any]]
+    site_charges: float = 0.0
 
     @property
     def pipes(self) -> PipeWorks:
@@ -40,7 +42,8 @@ class Works:
 
     @property
     def cost(self) -> float:
-        return money(math.fsum(work.cost for works in self.by_kind.values() for work in works.values()))
+        costs = (work.cost for works in self.by_kind.values() for work in works.values())
+        return money(math.fsum(costs) + self.site_charges)
 
     def describe(self) -> dict[str, Any]:
         """The fields of `results.Design` that say what is built and what it costs."""
@@ -70,6 +73,7 @@ class DesignSpace:
         assert isinstance(self.kinds[0], PipeSizes)
         self.pipe_sizes = self.kinds[0]
 
+        self.sites = SiteCharges(self.pipe_sizes, settings.site_cost)
         edges = accumulate(map(len, self.kinds), initial=0)
         self._parts = {kind: slice(*ends) for kind, ends in zip(self.kinds, pairwise(edges), strict=True)}
         self.counts: Ints = np.concatenate([kind.counts for kind in self.kinds])
@@ -86,13 +90,24 @@ class DesignSpace:
         return self.effects in effects
 
     def cost(self, designs: Ints) -> Floats:
-        """The cost of the works of each design in a table of them, or of one."""
-        return np.asarray(self.costs[np.arange(len(self)), designs].sum(axis=-1))
+        """The cost of the works and the sites of each design in a table of them, or of one."""
+        of_works = np.asarray(self.costs[np.arange(len(self)), designs].sum(axis=-1))
+        return of_works + self.sites.of(designs) if self.sites else of_works
+
+    def costs_near(self, design: Ints, decisions: Ints) -> Floats:
+        """`costs`, with what each option of these decisions would add to this design's charges for sites."""
+        if not self.sites.differ_by_design:
+            return self.costs
+        on_pipes = np.unique(decisions[decisions < len(self.pipe_sizes)])
+        added = self.sites.added_by(design, on_pipes)
+        costs = self.costs.copy()
+        costs[on_pipes] += _padded(added, costs.shape[1])
+        return costs
 
     @property
     def least_cost(self) -> float:
         """The cost of the cheapest option of every decision, with an allowance for rounding."""
-        return float(self.costs.min(axis=1).sum()) * (1 + 1e-12)
+        return float(self.costs.min(axis=1).sum() + self.sites.least) * (1 + 1e-12)
 
     def safest(self) -> Ints:
         """The design that is likeliest to meet the limits. It is not sure to."""
@@ -126,7 +141,7 @@ class DesignSpace:
         return self.original.edited(patch.to_bytes())
 
     def works(self, design: Ints) -> Works:
-        return Works({kind: kind.works(design[part]) for kind, part in self._parts.items()})
+        return self._charged({kind: kind.works(design[part]) for kind, part in self._parts.items()})
 
     def works_in_file(self) -> Works | None:
         """The file as it stands, priced as if it were built new. None if it holds no design."""
@@ -136,7 +151,7 @@ class DesignSpace:
             if works is None:
                 return None
             by_kind[kind] = works
-        return Works(by_kind)
+        return self._charged(by_kind)
 
     def restore(self, saved: Design) -> Ints | None:
         """The design that a saved one stands for. None if its options are no longer on offer."""
@@ -147,6 +162,10 @@ class DesignSpace:
                 return None
             parts.append(options)
         return np.concatenate(parts)
+
+    def _charged(self, by_kind: dict[DecisionKind[Any], dict[int, Any]]) -> Works:
+        sites = sites_of(self.network, by_kind[self.pipe_sizes]) if self.sites else []
+        return Works(by_kind, self.sites.each * len(sites))
 
 
 def _padded(costs: Floats, width: int) -> Floats:

@@ -19,6 +19,7 @@ from epaopt.sizing.explanation.graphs.pressures import over_time
 from epaopt.sizing.explanation.graphs.tanks_and_pumps import running_graphs
 from epaopt.sizing.explanation.limit_costs import limit_costs
 from epaopt.sizing.explanation.price_list import price_list
+from epaopt.sizing.explanation.projects.gathering import add_reasons, with_projects
 from epaopt.sizing.explanation.pumping import about_pumping, with_pumping
 from epaopt.sizing.explanation.side_effects import side_effects
 from epaopt.sizing.study import Study
@@ -31,7 +32,7 @@ def explained(confirmed: Confirmation, allowance: Allowance) -> SizingResult:
     The extras that an engineer would miss most come first, in case the time runs out.
     """
     job = allowance.job
-    result = confirmed.result()
+    result = with_projects(confirmed.result(), confirmed)
     by_role = {AFTER: confirmed}
     file_run = None
     with allowance.extra("The comparison with the file's design"):
@@ -43,6 +44,7 @@ def explained(confirmed: Confirmation, allowance: Allowance) -> SizingResult:
                 by_role[BEFORE] = file_run
                 pressures = confirmed.pressures(file_run)
                 result = replace(result, changes=side_effects(file_run, confirmed), pressures=pressures)
+    add_reasons(result, confirmed, allowance)
     result = with_notes(confirmed, result, file_run, allowance)
 
     job.progress.phase("Drawing the graphs")

@@ -11,6 +11,7 @@ from epaopt.network.hydraulics import Balance
 from epaopt.network.model import EXTRA_TRIALS
 from epaopt.network.patterns import missed_extremes, peak_demand
 from epaopt.network.units import clock_time, short
+from epaopt.sidecar.limits import LoadCase
 from epaopt.sidecar.sizing import Sizing
 from epaopt.sizing.study import Study
 
@@ -114,9 +115,18 @@ def about_the_peak(study: Study, settings: Sizing) -> PeakNote | None:
     )
     for case in settings.load_cases:
         factor = peak.modelled_factor if case.at is None else peak_demand(study.network, case.at).factor
-        if factor * case.demand_factor < _AT_THE_PEAK * peak.factor:
+        if factor * _least_factor(study, case) < _AT_THE_PEAK * peak.factor:
             continue
-        if not (case.extra_demand or case.closed or case.incidents(study.network)):
+        if not (case.extra_demand or case.closed or case.fails_open or case.incidents(study.network)):
             return PeakNote(f"{facts} Load case '{case.name}' covers that.", is_covered=True)
     advice = "The design may fail then. To size for it, add the load case {name: peak, at: peak}."
     return PeakNote(f"{facts} {advice}", is_covered=False)
+
+
+def _least_factor(study: Study, case: LoadCase) -> float:
+    """The least that a load case multiplies any customer's demand by."""
+    if not isinstance(case.demand_factor, list):
+        return case.demand_factor
+    factors = case.factor_by_node
+    customers = np.flatnonzero(study.network.has_demand).tolist()
+    return min((factors.get(node, 1.0) for node in customers), default=1.0)

@@ -14,7 +14,7 @@ MODELLED_EFFECTS = PIPE_EFFECTS
 _DECISIONS = "catalog catalogs pipes optional replace allow_narrower clean parallel groups min_diameter"
 _LIMITS = (
     "min_pressure max_pressure min_velocity max_velocity max_headloss node_limits pipe_limits overrides "
-    "taper max_sizes existing_violations safeguards full_demand require"
+    "taper max_sizes surge existing_violations safeguards full_demand require"
 )
 _CONDITIONS = "load_cases name demand_factor extra_demand closed at hydrants fire_flow each_closed tank_start"
 # These do not change which design is the cheapest. `energy` does with pumps, and those are declined.
@@ -31,6 +31,13 @@ def obstacle_to_bounds(study: Study, loads: Loads, is_branched: bool) -> str:
         return "decisions on more than pipes"
     if keys := unmodelled_keys(study.settings):
         return f"the key `{keys[0]}`"
+    if any(case.size_bands for case in study.cases):
+        return "limits that go by the size of the pipe"
+    closed = [
+        link for case in study.settings.load_cases for link in (*case.closed, *(case.each_closed or ()))
+    ]
+    if network.is_valve[closed].any():
+        return "valves out of service"
     if varying := what_varies_the_loads(network, study.cases):
         return varying
     if not is_branched and (network.link_kind != LinkKind.PIPE).any():

@@ -2,14 +2,15 @@
 
 Each hydrant that fails is mended by adding, one at a time, the work that gives it the most head for the
 money. Then each work in turn is taken out, or made smaller, and the hydrants that relied on it are mended
-without it. That is kept if it costs less (the vrp-core manual, 'RuinAndRecreate').
+without it; and so is each whole site, if sites are charged for. That is kept if it costs less (the vrp-core
+manual, 'RuinAndRecreate').
 
 The fires are solved by our own solver, which is what lets this serve a city. It knows only of the minima on
 pressure, so EPANET checks the design in every run. A hydrant that fails there is asked for that much more.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -81,7 +82,7 @@ class FireReinforcement:
 
     def __init__(self, study: Study, findings: Findings, deadline: Deadline, workers: Workers) -> None:
         assert study.start is not None
-        self.design = study.space.without_works(study.start)
+        self.design = study.rules.repaired(study.space.without_works(study.start))
         self.has_levelled_off = False
         self._swept: Ints | None = None  # the last design that was tried on every fire
         self._latest: Ints | None = None  # the last with no change half made
@@ -171,10 +172,10 @@ class FireReinforcement:
             spare=fire.spare - PARAMETERS.kept_head / FOOT - self._more_wanted.get(hydrant, 0.0)
         )
 
-    def _mend(self, hydrant: _FireKey, barred: int = -1, most_cost: float = np.inf) -> bool:
+    def _mend(self, hydrant: _FireKey, barred: Collection[int] = (), most_cost: float = np.inf) -> bool:
         """Add works until the hydrant passes, and say whether it does.
 
-        The `barred` decision stays as it is, and the design's cost stays below `most_cost`.
+        The `barred` decisions stay as they are, and the design's cost stays below `most_cost`.
         """
         model = self._models[hydrant.model]
         fire = self._fire(hydrant)
@@ -188,12 +189,13 @@ class FireReinforcement:
             if move is None:
                 return False
             self._set(*move)
+            self._keep_to_taper()
             if self._cost >= most_cost:
                 return False
             fire = self._fire(hydrant, fire)
         return False
 
-    def _best_work(self, model: FireModel, fire: Fire, barred: int) -> tuple[int, int] | None:
+    def _best_work(self, model: FireModel, fire: Fire, barred: Collection[int]) -> tuple[int, int] | None:
         """The decision and option that make up the most of the shortfall for their cost."""
         pipe_sizes = self._pipe_sizes
         loss = model.added_loss(fire)
@@ -201,7 +203,7 @@ class FireReinforcement:
         loss[pipe_sizes.decision_of < 0] = 0
         count = min(PARAMETERS.shortlist, len(loss))
         decisions = np.setdiff1d(
-            pipe_sizes.decision_of[np.argpartition(-loss, count - 1)[:count]], [-1, barred]
+            pipe_sizes.decision_of[np.argpartition(-loss, count - 1)[:count]], [-1, *barred]
         )
         is_wider = self._capacity[decisions] > self._capacity[decisions, self.design[decisions], None]
         row, option = np.nonzero(is_wider & pipe_sizes.is_option[decisions])
@@ -209,7 +211,8 @@ class FireReinforcement:
             return None
         moves = Moves(decisions[row], option)
         gain = np.minimum(model.gains(fire, self._coefficients.changes(moves)), -fire.spare)
-        value = gain / np.maximum(moves.added_costs(pipe_sizes.costs, self.design), 1e-9)
+        costs = self._study.space.costs_near(self.design, decisions)
+        value = gain / np.maximum(moves.added_costs(costs, self.design), 1e-9)
         best = int(value.argmax())
         return (int(moves.decision[best]), int(option[best])) if value[best] > 0 else None
 
@@ -228,27 +231,47 @@ class FireReinforcement:
         for model in self._models:
             model.change(changes)
 
+    def _go_to(self, design: Ints) -> None:
+        for decision in np.flatnonzero(self.design != design).tolist():
+            self._set(decision, design[decision])
+
+    def _keep_to_taper(self) -> None:
+        if self._study.rules:
+            self._go_to(self._study.rules.repaired(self.design))
+
     @property
     def _cost(self) -> float:
         return float(self._study.space.cost(self.design))
 
     def _improve(self, deadline: Deadline) -> None:
-        """Passes of ruin and recreate over the works, the dearest first."""
-        space = self._study.space
+        """Passes of ruin and recreate."""
         cost_before = np.inf
         while self._cost < (1 - PARAMETERS.least_saving) * cost_before:
             cost_before = self._cost
-            works = space.optional_works_in(self.design)
-            for decision in works[
-                np.argsort(-space.costs[works, self.design[works]], kind="stable")
-            ].tolist():
+            for alternatives in self._ruins():
                 if deadline.passed():
                     return
-                for option in self._lesser_options(decision):
-                    if self._recreated(decision, option):
-                        self._latest = self.design.copy()
-                        break
+                if any(map(self._recreated, alternatives)):
+                    self._latest = self.design.copy()
         self.has_levelled_off = True
+
+    def _ruins(self) -> Iterator[list[dict[int, int]]]:
+        """The changes of one pass, as options by decision. Of each list, the first that saves is kept."""
+        space = self._study.space
+        works = space.optional_works_in(self.design)
+        for decision in works[np.argsort(-space.costs[works, self.design[works]], kind="stable")].tolist():
+            yield [{decision: option} for option in self._lesser_options(decision)]
+        if not space.sites:
+            return
+        for decisions in space.sites.decisions_by_site(self.design):
+            yield [
+                {each: space.do_nothing[each] for each in decisions.tolist() if space.do_nothing[each] >= 0}
+            ]
+        # A short pipe that joins two sites may cost less than one of their charges.
+        idle = np.flatnonzero(self.design == space.do_nothing)
+        costs = space.costs_near(self.design, idle)
+        for decision in idle[costs[idle].min(axis=1) < 0].tolist():
+            yield [{decision: int(costs[decision].argmin())}]
 
     def _lesser_options(self, decision: int) -> list[int]:
         """No work at all, and then one size less."""
@@ -259,19 +282,21 @@ class FireReinforcement:
         is_less = ranked.capacity[decision] < self._capacity[decision, self.design[decision]]
         return list(dict.fromkeys([no_work, *ranked.option[decision, is_less][-1:].tolist()]))
 
-    def _recreated(self, decision: int, option: int) -> bool:
-        """Give a decision a lesser option, and mend its hydrants otherwise. It is undone unless it saves."""
+    def _recreated(self, options: dict[int, int]) -> bool:
+        """Give decisions other options, and mend their hydrants otherwise. It is undone unless it saves."""
         before = self.design.copy()
         most_cost = self._cost
-        self._set(decision, option)
+        for decision, option in options.items():
+            self._set(decision, option)
+        self._keep_to_taper()
         self._findings.evaluations += 1
+        relying = set().union(*(self._relying_on[decision] for decision in options))
         # Those with least to spare when last seen come first, so that a change which is no good fails soon.
-        for hydrant in sorted(self._relying_on[decision], key=lambda each: (self._last_spare[each], each)):
-            if not self._mend(hydrant, decision, most_cost):
-                for changed in np.flatnonzero(self.design != before).tolist():
-                    self._set(changed, before[changed])
-                return False
-        return True
+        in_turn = sorted(relying, key=lambda each: (self._last_spare[each], each))
+        if all(self._mend(hydrant, options, most_cost) for hydrant in in_turn) and self._cost < most_cost:
+            return True
+        self._go_to(before)
+        return False
 
     def _check(self, every_run: EveryRun) -> dict[_FireKey, float]:
         """Have EPANET check the design, and offer it. Returns the margins of the hydrants that fail."""

@@ -27,6 +27,10 @@ def with_ever_fewer_works(
         works = space.optional_works_in(design)
         if not len(works):
             return
+        if space.sites:  # a short pipe may be there to join two sites
+            works = works[
+                space.cost(with_changes(design, works, space.do_nothing[works])) <= space.cost(design)
+            ]
         spare = works[are_feasible(with_changes(design, works, space.do_nothing[works]))]
         if not len(spare):
             return
@@ -39,7 +43,7 @@ def with_ever_fewer_works(
         while batches:
             batch = batches.pop()
             fewer = _without(batch, space, design)
-            if are_feasible(fewer[None])[0]:
+            if space.cost(fewer) <= space.cost(design) and are_feasible(fewer[None])[0]:
                 design = fewer
                 yield design
             elif len(batch) > 1:

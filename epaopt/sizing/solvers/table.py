@@ -58,7 +58,9 @@ def _reinforces(state: SearchState) -> bool:
 
 def _reinforces_for_fires(state: SearchState) -> bool:
     study = state.study
-    if not (study.pipe_sizes.reinforces and study.has_many_incidents) or study.start is None or study.rules:
+    if not (study.pipe_sizes.reinforces and study.has_many_incidents) or study.start is None:
+        return False
+    if study.rules.max_sizes or study.rules.cost_cap is not None:
         return False
     return study.epanet_seconds > PARAMETERS.many_fires_seconds and fire_reinforcement.takes(study)
 
@@ -72,14 +74,15 @@ def _reinforces_for_a_towns_fires(state: SearchState) -> bool:
 
 
 def _is_compiled(state: SearchState) -> bool:
-    return state.study.gravity_model is not None and not state.study.rules
+    study = state.study
+    return study.gravity_model is not None and not (study.rules or study.space.sites.differ_by_design)
 
 
 def _has_branches_to_size(state: SearchState) -> bool:
     study = state.study
     if study.start is None or study.rules or study.has_many_incidents or study.pipe_sizes.reinforces:
         return False
-    return _trials_are_slow(state)
+    return _trials_are_slow(state) and not any(case.size_bands for case in study.cases)
 
 
 def _has_short_steps(state: SearchState) -> bool:

@@ -20,13 +20,19 @@ _ABOVE_ANY_CAPACITY = 20.0
 def capacities(pipe_sizes: PipeSizes) -> Floats:
     """By decision and option, the logarithm of the diameter of a standard pipe that loses as much head.
 
-    A group is judged by its first pipe. Only differences between the options of one decision matter.
+    A group counts as its pipes in series. Only differences between the options of one decision matter.
     """
-    first_pipes = [links[0] for links in pipe_sizes.links]
-    is_laid = pipe_sizes.diameters[first_pipes] > 0
-    diameter = np.maximum(pipe_sizes.diameters[first_pipes], 1e-9)
-    smoothness = _smoothness(pipe_sizes.network, diameter, pipe_sizes.roughnesses[first_pipes])
-    capacity = np.log(diameter) + smoothness / DIAMETER_EXPONENT
+    links = np.concatenate(pipe_sizes.links)
+    firsts = np.cumsum([0, *map(len, pipe_sizes.links)])[:-1]
+    diameter = np.maximum(pipe_sizes.diameters[links], 1e-9)
+    smoothness = _smoothness(pipe_sizes.network, diameter, pipe_sizes.roughnesses[links])
+    by_pipe = np.log(diameter) + smoothness / DIAMETER_EXPONENT
+    capacity = by_pipe
+    if len(links) > len(firsts):
+        length = pipe_sizes.network.length[links, None]
+        resistance = np.add.reduceat(length * np.exp(-DIAMETER_EXPONENT * by_pipe), firsts)
+        capacity = -np.log(resistance / np.add.reduceat(length, firsts)) / DIAMETER_EXPONENT
+    is_laid = pipe_sizes.diameters[links[firsts]] > 0
     narrowest = capacity.min(axis=1, keepdims=True, where=is_laid, initial=_ABOVE_ANY_CAPACITY)
     return np.asarray(np.where(is_laid, capacity, narrowest - LEFT_OUT_GAP))
 

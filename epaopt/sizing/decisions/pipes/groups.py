@@ -8,7 +8,7 @@ import numpy as np
 from epaopt.compute.arrays import Floats
 from epaopt.errors import some
 from epaopt.sizing.decisions.kind import DecisionContext
-from epaopt.sizing.decisions.pipes.options import Action, PipeOption, is_same_size
+from epaopt.sizing.decisions.pipes.options import Action, PipeOption, is_same_size, pipe_groups
 
 _MOST_MIXES = 32  # of pressure classes, for one product in one group
 
@@ -39,7 +39,7 @@ class Groups:
 
         groups = []
         passed_over = {*context.settings.parallel, *np.flatnonzero(network.link_on_island).tolist()}
-        for members in context.settings.groups:
+        for members in pipe_groups(context.original, context.settings):
             own = [pipe for pipe in members if pipe in by_link or pipe not in passed_over]
             twins = [twin_of[pipe] for pipe in members if pipe in twin_of]
             for links in (own, twins):

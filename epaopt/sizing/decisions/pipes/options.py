@@ -1,21 +1,26 @@
 """What can be done with each pipe, and at what price."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import pairwise
 
 import numpy as np
 
 from epaopt.compute.arrays import Floats
 from epaopt.errors import some
+from epaopt.limits.by_size import SAME_SIZE
+from epaopt.network.connections import parts
 from epaopt.network.model import Network
 from epaopt.network.patch import number
 from epaopt.network.units import Quantity, Units, short
+from epaopt.sidecar.by_size import NO_SURGE, Surge
 from epaopt.sidecar.catalog import Size
+from epaopt.sidecar.groups import Grouping
 from epaopt.sidecar.sizing import Sizing
 from epaopt.sidecar.stated_limits import stated, with_twins
 from epaopt.sizing.decisions.kind import DecisionContext
 
-SAME_SIZE = 1e-3  # diameters this close, as a share, are one size rounded differently
 UNRATED = 1e7  # a pressure class that no pressure reaches
 
 
@@ -29,6 +34,10 @@ class Action(StrEnum):
     LAY = "new"
 
 
+_NO_WORK = Action.LEAVE_OUT, Action.KEEP
+_NEW = Action.LAY, Action.REPLACE
+
+
 @dataclass(frozen=True)
 class PipeOption:
     """One thing that can be done with one pipe."""
@@ -39,14 +48,15 @@ class PipeOption:
     cost: float
     size: Size | None = None
     """The product that is bought, if one is."""
+    surge: Surge = NO_SURGE
 
     @property
     def is_work(self) -> bool:
-        return self.action not in (Action.LEAVE_OUT, Action.KEEP)
+        return self.action not in _NO_WORK
 
     @property
     def is_new(self) -> bool:
-        return self.action in (Action.LAY, Action.REPLACE)
+        return self.action in _NEW
 
     @property
     def nominal(self) -> float:
@@ -56,10 +66,16 @@ class PipeOption:
         return self.diameter
 
     @property
-    def rating(self) -> float:
-        """The most pressure that it may bear."""
+    def pressure_class(self) -> float:
         if self.size and self.size.rating:
             return self.size.rating
+        return UNRATED
+
+    @property
+    def rating(self) -> float:
+        """The most pressure that it may bear, with room left for any surge."""
+        if self.size and self.size.rating:
+            return self.surge.working_pressure(self.size.rating)
         return UNRATED
 
 
@@ -76,6 +92,26 @@ def new_pipes(network: Network, settings: Sizing) -> set[int]:
     """The pipes under `pipes` that are neither existing nor optional, and so have to be laid."""
     named = np.flatnonzero(network.is_pipe).tolist() if settings.pipes is None else settings.pipes
     return set(named) - existing_pipes(settings) - set(settings.optional)
+
+
+def pipe_groups(network: Network, settings: Sizing) -> list[list[int]]:
+    """The groups that the sidecar lists, and those that its words stand for.
+
+    A street or a tag takes only the pipes that may be changed, and is one group with any that it overlaps.
+    """
+    listed = [entry for entry in settings.groups if not isinstance(entry, Grouping)]
+    groupings = [entry for entry in settings.groups if isinstance(entry, Grouping)]
+    if not groupings:
+        return listed
+    may_change = new_pipes(network, settings) | existing_pipes(settings) | set(settings.optional)
+    found = [group for grouping in groupings for group in grouping.groups(network)]
+    groups = listed + [[pipe for pipe in group if pipe in may_change] for group in found]
+    pairs = np.array([pair for group in groups for pair in pairwise(group)], dtype=np.int64)
+    part = parts(len(network.link_ids), pairs)
+    merged = defaultdict(list)
+    for pipe in np.unique(pairs).tolist():
+        merged[part[pipe]].append(pipe)
+    return list(merged.values())
 
 
 def price_between_sizes(catalog: list[Size], diameter: float) -> float:
@@ -122,7 +158,7 @@ class _Offer:
         network = self._network = context.network
         settings = self._settings = context.settings
         self._standby = set(context.standby)
-        self._grouped = set().union(*settings.groups)
+        self._grouped = set().union(*pipe_groups(context.original, settings))
         self._existing = existing_pipes(settings)
         self._optional = set(settings.optional) | set(twin_of.values())
         if both := self._existing & self._optional:
@@ -160,12 +196,14 @@ class _Offer:
             if link in pipes:
                 options.append(PipeOption(Action.CLEAN, diameter, cleaning.roughness, cleaning.cost * length))
         if link in self._buyable:
+            surge = self._settings.surge
             action = Action.REPLACE if link in self._existing else Action.LAY
             for size in catalog:
                 if size.diameter >= self._narrowest[link]:
                     as_written = float(number(size.diameter))
                     cost = size.cost * length
-                    options.append(PipeOption(action, as_written, size.roughness or roughness, cost, size))
+                    own_roughness = size.roughness or roughness
+                    options.append(PipeOption(action, as_written, own_roughness, cost, size, surge))
         if link in self._standby:
             own = PipeOption(Action.LAY, diameter, roughness, price_between_sizes(catalog, diameter) * length)
             return self._for_a_standby(link, options, own)

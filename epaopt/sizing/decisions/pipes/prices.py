@@ -4,6 +4,7 @@ import numpy as np
 
 from epaopt.network.model import Network
 from epaopt.network.units import Units
+from epaopt.sidecar.by_size import Surge
 from epaopt.sidecar.catalog import Size
 from epaopt.sizing.decisions.pipes.options import Action, PipeOption, is_same_size, price_between_sizes
 
@@ -21,14 +22,14 @@ def are_placeholders(catalog: list[Size], units: Units) -> bool:
 
 
 def priced_as_in_file(
-    network: Network, link: int, catalog: list[Size], options: list[PipeOption]
+    network: Network, link: int, catalog: list[Size], options: list[PipeOption], surge: Surge
 ) -> PipeOption:
     """A new pipe with the file's diameter and roughness, which the catalogue need not have."""
     diameter = float(network.diameter[link])
     roughness = float(network.roughness[link])
     size = _likeliest_product(catalog, diameter, roughness, options)
     price = size.cost if size else price_between_sizes(catalog, diameter)
-    return PipeOption(Action.LAY, diameter, roughness, price * float(network.length[link]), size)
+    return PipeOption(Action.LAY, diameter, roughness, price * float(network.length[link]), size, surge)
 
 
 def _likeliest_product(

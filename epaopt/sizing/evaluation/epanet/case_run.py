@@ -114,6 +114,7 @@ class CaseRun:
         self._final_step_rows = np.flatnonzero(_IS_FINAL_ONLY[case.rows.kind])
         self._link_rows = np.flatnonzero(case.on_links)
         self._class_rows = np.flatnonzero(case.of_kind(PressureClass))
+        self._rows_by_size = np.flatnonzero(case.rows.bands >= 0)
         self._state_rows = np.flatnonzero(case.of_kind(StateLimit))
         # The limits on something that takes the whole run to read, such as a mean.
         self._whole_run_rows: list[tuple[Limit, Ints]] = []
@@ -276,10 +277,27 @@ class CaseRun:
     @property
     def stated_bounds(self) -> Floats:
         """By row, the bound with nothing waived or lifted."""
-        return np.asarray(self._with_classes(self.case.rows.stated[None])[0])
+        return np.asarray(self._for_the_design(self.case.rows.stated[None])[0])
 
     def _bounds_at(self, times: Ints) -> Floats:
-        return self._with_classes(self.case.bounds_at(times))
+        return self._for_the_design(self.case.bounds_at(times))
+
+    def _for_the_design(self, bounds: Floats) -> Floats:
+        return self._with_sizes(self._with_classes(bounds))
+
+    def _with_sizes(self, bounds: Floats) -> Floats:
+        """The bounds with the limits for the sizes that are laid. A waiver still holds, if it is looser."""
+        rows = self._rows_by_size
+        if not len(rows):
+            return bounds
+        case = self.case
+        own = case.stated_by_size(
+            self.simulation.network, rows, self.simulation.nominal[case.rows.element[rows]]
+        )
+        is_waived = bounds[:, rows] > case.rows.stated[rows]
+        bounds = bounds.copy()
+        bounds[:, rows] = np.where(is_waived, np.maximum(bounds[:, rows], own), own)
+        return bounds
 
     def _with_classes(self, bounds: Floats) -> Floats:
         """The bounds with the pressure classes of the pipes that are laid, in place of the best on offer."""

@@ -101,6 +101,7 @@ def can_model(space: DesignSpace, cases: Sequence[Case]) -> bool:
         and not space.pipe_sizes.class_may_bind
         and (network.link_kind == LinkKind.PIPE).all()
         and not what_varies_the_loads(network, cases)
+        and not any(case.size_bands for case in cases)
         and all((case.group < len(COMPILED_READINGS)).all() for case in cases)
     )
 

@@ -122,6 +122,12 @@ class OperatingPoint:
         )
 
     @property
+    def peak_flow(self) -> Floats:
+        """By link, in the runs that are made."""
+        flows = np.vstack([group.run.steps.flow for group in self.groups.values()])
+        return np.asarray(np.fmax.reduce(np.abs(flows), initial=0.0))
+
+    @property
     def highest_pressure(self) -> Floats:
         """By node, over the runs that are made."""
         return np.asarray(np.fmax.reduce(np.vstack([group.run.pressure for group in self.groups.values()])))
@@ -195,8 +201,11 @@ class Sensitivities:
         self._make_active_runs(point)
         point.other_violation = float(violations[np.setdiff1d(others, activated)].sum())
 
-    def linearise(self, point: OperatingPoint, changes: Changes) -> AdjointModel:
-        """The effect of each of these moves on the tightest rows and the active ones."""
+    def linearise(self, point: OperatingPoint, changes: Changes, sizes: Floats | None = None) -> AdjointModel:
+        """The effect of each of these moves on the tightest rows and the active ones.
+
+        `sizes` are the nominal sizes that the changes give, for the limits that go by those.
+        """
         self._make_active_runs(point)  # a later design that was rejected may have activated more
         self._grow_older()
         chosen = self._rows_to_model(point, changes.moves)
@@ -213,6 +222,8 @@ class Sensitivities:
             running_cost += effects(
                 self._lineariser.topology, run.steps, run.states, readings, changes, own_effect
             )
+            if sizes is not None and point.pipes.nominal is not None:
+                group.rows.add_changes_of_band(own_effect, rows, changes, point.pipes.nominal, sizes)
             times = run.times[steps].tolist()
             keys += [RowKey(first, row, time) for row, time in zip(rows.tolist(), times, strict=True)]
             margins.append(group.margins[steps, rows])

@@ -27,6 +27,7 @@ from epaopt.sizing.cases.case import KINDS, Case
 from epaopt.sizing.evaluation.evaluator import NO_LIMIT
 from epaopt.sizing.evaluation.sensitivity.adjoint import WeightedReadings
 from epaopt.sizing.evaluation.sensitivity.linear_run import Lineariser, LinearRun
+from epaopt.sizing.evaluation.sensitivity.thevenin import Changes
 
 DRY = -1e5
 """A margin below this is that of a junction with no water, or of a run that failed. It has no derivative."""
@@ -76,6 +77,8 @@ class TightRows:
         machines = lineariser.machines
         kind = case.rows.kind
         element = case.rows.element
+        self._network = network
+        self._case = case
         self._duration = case.conditions.duration(network)
         self._ends = topology.ends
 
@@ -188,6 +191,24 @@ class TightRows:
             per_velocity=self._weight[rows],
             velocity=velocity,
         )
+
+    def add_changes_of_band(
+        self, effect: Floats, rows: Ints, changes: Changes, before: Floats, after: Floats
+    ) -> None:
+        """Add to the `effect` on these rows what a pipe gains or loses by having another size's limit.
+
+        `before` are the nominal sizes by link, and `after` by change.
+        """
+        case = self._case
+        if not case.size_bands:
+            return
+        for place in np.flatnonzero(np.isin(rows, np.flatnonzero(case.rows.bands >= 0))).tolist():
+            row = rows[place]
+            pipe = case.rows.element[row]
+            own = np.flatnonzero(changes.link == pipe)
+            sizes = np.append(before[pipe], after[own])
+            bounds = case.stated_by_size(self._network, np.full(len(sizes), row), sizes)
+            effect[place, changes.move[own]] += (bounds[0] - bounds[1:]) * case.rows.gain[row]
 
     def _with_means_spread(self, run: LinearRun, rows: Ints, steps: Ints) -> tuple[Ints, Ints, Floats]:
         """The readings that the rows need: one for most rows, but one at every step for a mean over the run.

@@ -12,6 +12,7 @@ from epaopt.sizing.decisions.pipes.options import Action
 from epaopt.sizing.explanation.confirming.confirmation import Confirmation
 from epaopt.sizing.explanation.confirming.rules import rule_reading, rules_only_a_file_breaks
 from epaopt.sizing.explanation.confirming.verdict import unexcused
+from epaopt.sizing.explanation.projects.gathering import with_projects
 from epaopt.sizing.study import Study
 from epaopt.task.objectives import requirement, satisfies
 
@@ -19,7 +20,7 @@ from epaopt.task.objectives import requirement, satisfies
 def checked(file_run: Confirmation, settings: Sizing) -> SizingResult:
     """The result of the file's design, held also to the rules that a search meets by construction."""
     broken = rules_only_a_file_breaks(file_run.study, file_run.works.pipes, settings)
-    result = file_run.result()
+    result = with_projects(file_run.result(), file_run)
     return failed_by(result, [*broken, *unmet_requirements(result, settings)])
 
 

@@ -110,6 +110,7 @@ def _closure(network: Network, run_result: SimulationResult, pipe: str, incident
     lowest, where = _lowest_pressure(network, run_result)
     return ClosureResult(
         pipe=pipe,
+        kind=incident.noun,
         load_case=run_result.case.conditions.name,
         lowest_pressure=lowest,
         lowest_node=where,

@@ -11,6 +11,7 @@ from epaopt.compute.arrays import Bools, Ints
 from epaopt.errors import some
 from epaopt.limits.levels import LevelLimit
 from epaopt.limits.limit import PressureLimit
+from epaopt.limits.pressure_class import PressureClass
 from epaopt.limits.pumps import StateLimit
 from epaopt.limits.supply import NoVacuum
 from epaopt.network.conditions import Incident
@@ -69,7 +70,7 @@ def binding(network: Network, run_results: list[SimulationResult], *, at_least_o
     if at_least_one:
         count = max(count, 1)
     # Many a place that follows the file cannot be changed at all, so the sidecar's own limits come first.
-    listed = sorted(rows[:count], key=lambda each: _is_only_no_worse(*each))
+    listed = sorted(rows[:count], key=lambda each: _is_only_no_worse(network, *each))
     return [worst_reading(network, run_result, row) for run_result, row in listed]
 
 
@@ -113,8 +114,7 @@ def reading_of(network: Network, case: Case, row: int, measured: Measurement, in
     elif is_dry:
         text = f"Node {name} is cut off, or fed by pipes far too narrow to supply it"
     else:
-        is_waived = measured.bound != case.rows.stated[row] and not (limit.safeguard or limit.follows_design)
-        text = limit.describe(network, element, value, bound, "file's own value" if is_waived else "")
+        text = limit.describe(network, element, value, bound, _bound_name(network, case, row, measured.bound))
     if limit.only_at_the_end:
         time = case.conditions.at or network.duration
     else:
@@ -133,6 +133,18 @@ def reading_of(network: Network, case: Case, row: int, measured: Measurement, in
         hydrant=incident.hydrant,
         closed=incident.pipe,
     )
+
+
+def _bound_name(network: Network, case: Case, row: int, bound: float) -> str:
+    """What to call a row's bound, if that is not the usual name of its limit's."""
+    limit = case.limit(row)
+    if isinstance(limit, PressureClass) and case.allows_for_surge:
+        return f"{limit.bound_name}, less the surge"
+    if limit.safeguard or limit.follows_design:
+        return ""
+    if not case.is_as_stated(network, row, bound):
+        return "file's own value"
+    return "maximum for its size" if case.rows.bands[row] >= 0 else ""
 
 
 def at_time(network: Network, time: int) -> str:
@@ -169,9 +181,9 @@ def _could_bind(run_result: SimulationResult) -> Bools:
     return np.asarray(is_gradual & is_met & ~is_starting_level & has_figures)
 
 
-def _is_only_no_worse(run_result: SimulationResult, row: int) -> bool:
+def _is_only_no_worse(network: Network, run_result: SimulationResult, row: int) -> bool:
     """Whether the row's bound is the file's own value, because the file breaks the stated one."""
-    if run_result.worst_bound[row] == run_result.case.rows.stated[row]:
+    if run_result.case.is_as_stated(network, row, run_result.worst_bound[row]):
         return False
     limit = run_result.case.limit(row)
     return isinstance(limit, NoVacuum) or not (limit.safeguard or limit.follows_design)

@@ -11,7 +11,8 @@ from epaopt.results import BASE_CASE, Reading
 from epaopt.sidecar.sizing import Sizing
 from epaopt.sidecar.stated_limits import stated
 from epaopt.sizing.decisions.pipe_sizes import PipeWorks
-from epaopt.sizing.decisions.pipes.options import SAME_SIZE, Action, is_same_size
+from epaopt.sizing.decisions.pipes.options import Action, is_same_size
+from epaopt.sizing.decisions.taper import taper_sizes
 from epaopt.sizing.study import Study
 
 _ROUNDING = 1e-9  # of a diameter
@@ -37,15 +38,18 @@ def rule_reading(
 def _taper(study: Study, works: PipeWorks) -> Iterator[Reading]:
     names = study.network.link_ids
     unit = study.network.units.name(Quantity.DIAMETER)
-    for feeder, pipe in study.rules.tapers.tolist():
-        size = works[pipe].nominal
-        most = works[feeder].nominal
-        if works[pipe].is_new and works[feeder].is_new and size > most * (1 + SAME_SIZE):
-            text = (
-                f"Pipe {names[pipe]} ({short(size)} {unit}) is larger than pipe {names[feeder]} "
-                f"({short(most)} {unit}), which feeds it; taper forbids that"
-            )
-            yield rule_reading("taper", text, link=names[pipe], value=size, bound=most)
+    if not study.settings.taper:
+        return
+    sizes = taper_sizes(study.network, works)
+    for feeder, pipe in study.rules.larger_than_feeders(sizes).tolist():
+        size = float(sizes[pipe])
+        most = float(sizes[feeder])
+        text = f"Pipe {names[pipe]} ({short(size)} {unit}) "
+        if most:
+            text += f"is larger than pipe {names[feeder]} ({short(most)} {unit}), which feeds it"
+        else:
+            text += f"is joined to nothing, since pipe {names[feeder]} is left out"
+        yield rule_reading("taper", f"{text}; taper forbids that", link=names[pipe], value=size, bound=most)
 
 
 def _max_sizes(study: Study, works: PipeWorks) -> Iterator[Reading]:

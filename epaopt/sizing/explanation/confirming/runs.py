@@ -14,7 +14,7 @@ from epaopt.network.simulation import Simulation
 from epaopt.sizing.cases.building import CaseBuilder, CaseInputs
 from epaopt.sizing.cases.case import Case, RunList
 from epaopt.sizing.cases.unservable import Layable
-from epaopt.sizing.decisions.pipe_sizes import PipeWorks
+from epaopt.sizing.decisions.pipe_sizes import PipeWorks, nominal_sizes
 from epaopt.sizing.decisions.pipes.options import Action
 from epaopt.sizing.evaluation.epanet.case_run import CaseRun, History
 from epaopt.sizing.evaluation.epanet.case_runs import CaseRuns
@@ -30,7 +30,9 @@ class WrittenStudy(NamedTuple):
     network: Network
     runs: RunList
     rating: Floats
-    """By node, the lowest pressure class there: the one part of a design that its file does not hold."""
+    """By node, the lowest pressure class there. The file holds neither this nor the next."""
+    nominal: Floats
+    """By link, the size by which it is ordered."""
     inputs: CaseInputs
 
     @classmethod
@@ -45,7 +47,10 @@ class WrittenStudy(NamedTuple):
             cases.append(replace(case, conditions=conditions))
         # The file numbers its links in its own way.
         link_in_written = np.array([written.link_index.get(name, -1) for name in names])
-        return cls(written, RunList(cases, link_in_written), rating, study.case_inputs)
+        nominal = written.diameter.copy()
+        is_written = link_in_written >= 0
+        nominal[link_in_written[is_written]] = nominal_sizes(study.network, works)[is_written]
+        return cls(written, RunList(cases, link_in_written), rating, nominal, study.case_inputs)
 
     def per_thread(self) -> "PerThread[RunMaker]":
         return PerThread(partial(RunMaker, self))
@@ -58,7 +63,7 @@ class RunMaker:
         self.network = study.network
         self._study = study
         self._runs = CaseRuns(study.network, study.runs)
-        self._runs.change(self._set_classes)
+        self._runs.change(self._set_products)
         self._load_case = -1
         self._builder: CaseBuilder | None = None
         self._hydrant_tests: HydrantTests | None = None
@@ -106,15 +111,16 @@ class RunMaker:
         incident = load_case.variants[index - runs.first_of_load_case[index]].incident
         case = replace(runs.in_target(self._builder.build(incident)), named=load_case.named)
         simulation, _ = self._builder.simulation(case.conditions, of_file=True)
-        self._set_classes(simulation)
+        self._set_products(simulation)
         run = CaseRun(simulation, case)
         return run, run.history(already_run=self._builder.has_solved_file)
 
     def _least_in_a_fire(self, incident: Incident) -> Floats:
         return self.hydrant_tests(self._load_case).least_pressures(incident)
 
-    def _set_classes(self, simulation: Simulation) -> None:
+    def _set_products(self, simulation: Simulation) -> None:
         simulation.rating = self._study.rating
+        simulation.set_nominal(self._study.nominal)
 
 
 def make_runs(makers: PerThread[RunMaker], piece: range) -> Logbook:

@@ -38,7 +38,8 @@ def running_graphs(by_role: dict[str, Confirmation], left_out: list[str]) -> Ite
         left_out.append(f"Pumping is drawn for only the first {_MOST_PUMPING_GRAPHS} load cases.")
     for number, (load_case, trajectory) in enumerate(log.trajectories.items()):
         trajectories = _comparable(by_role, load_case, trajectory.closed)
-        in_case = f" {in_load_case(load_case, trajectory.closed)}"
+        noun = by_role[AFTER].network.link_noun(trajectory.closed)
+        in_case = f" {in_load_case(load_case, trajectory.closed, noun)}"
         for row in rows:
             if row.load_case == load_case and (load_case, row.tank) in drawn:
                 yield _level_graph(network, row, trajectories, in_case)

@@ -208,12 +208,13 @@ def _beyond_every_class(study: Study, case: Case) -> Iterator[Reason]:
     pipe_sizes = study.pipe_sizes
     network = study.network
     unit = network.units.name(Quantity.PRESSURE)
+    less_surge = " once the surge is taken off" if study.settings.surge else ""
     best = pipe_sizes.ratings.max(axis=1)
     excess = pipe_sizes.least_peak_pressure - best * (1 + _CLASS_ROUNDING)
     for link in sorted(np.flatnonzero(excess > 0), key=lambda link: -excess[link]):
         yield Reason(
-            f"Pipe {network.link_ids[link]} has no product of a class above {best[link]:.4g} {unit}, "
-            f"but must bear {pipe_sizes.least_peak_pressure[link]:.4g} {unit}",
+            f"Pipe {network.link_ids[link]} has no product of a class above {best[link]:.4g} {unit}"
+            f"{less_surge}, but must bear {pipe_sizes.least_peak_pressure[link]:.4g} {unit}",
             PressureClass().remedy(network, 0),
         )
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from epaopt.compute.deadline import Stopped
 from epaopt.errors import many, some
+from epaopt.limits.by_size import SAME_SIZE
 from epaopt.limits.levels import are_empty
 from epaopt.limits.limit import AT_LEAST
 from epaopt.network.hydraulics import Pipes
@@ -16,7 +17,6 @@ from epaopt.network.units import clock_time, short
 from epaopt.results import in_load_case
 from epaopt.sidecar.sizing import Sizing
 from epaopt.sizing.decisions.kind import PIPE_EFFECTS
-from epaopt.sizing.decisions.pipes.options import SAME_SIZE
 from epaopt.sizing.evaluation.epanet.case_run import SimulationResult
 from epaopt.sizing.evaluation.sensitivity.relief import relief
 from epaopt.sizing.explanation.confirming.confirmation import Confirmation
@@ -50,11 +50,16 @@ def emptied_tanks(nearest: Confirmation) -> list[EmptiedTank]:
         if row.empty_at is None or run_result is None:
             continue
         if (run_result.worst_time[run_result.margins < 0] >= round(60 * row.empty_at)).any():
-            in_case = in_load_case(row.load_case, row.closed)
+            in_case = in_load_case(row.load_case, row.closed, network.link_noun(row.closed))
             text = f"Tank {row.tank} runs empty at {clock_time(60 * row.empty_at)} {in_case}"
             remedy = _NEEDS_PUMPING
-            if closed := row.closed or some(closed_in[row.load_case]):
-                remedy = f"add storage, or another way round pipe {closed}, such as a twin under `parallel`"
+            closed = [row.closed] if row.closed else closed_in[row.load_case]
+            if machines := [name for name in closed if network.link_noun(name) != "pipe"]:
+                remedy = f"add storage, or a standby for {network.link_noun(machines[0])} {machines[0]}"
+            elif closed:
+                remedy = (
+                    f"add storage, or another way round pipe {some(closed)}, such as a twin under `parallel`"
+                )
             found.append(EmptiedTank(row.empty_at, row.tank, text, remedy))
     for name, run_result in failed.items():
         conditions = run_result.case.conditions

@@ -13,7 +13,7 @@ from scipy.sparse import coo_array
 from epaopt.compute.arrays import Floats, Ints
 from epaopt.compute.deadline import Deadline
 from epaopt.compute.highs import Program
-from epaopt.sizing.decisions.pipes.options import SAME_SIZE
+from epaopt.limits.by_size import SAME_SIZE
 from epaopt.sizing.decisions.rules import Rules
 from epaopt.sizing.lower_bounds.tables import for_each_link
 from epaopt.sizing.lower_bounds.tree.network import BranchedNetwork

@@ -11,7 +11,7 @@ The first lets any link throw head away, as a reducing valve does. That can only
 import numpy as np
 
 from epaopt.compute.arrays import Bools, Floats
-from epaopt.sizing.decisions.pipes.options import SAME_SIZE
+from epaopt.limits.by_size import SAME_SIZE
 from epaopt.sizing.decisions.rules import Rules
 from epaopt.sizing.lower_bounds.tree.network import BranchedNetwork
 

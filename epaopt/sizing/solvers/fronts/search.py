@@ -70,7 +70,7 @@ class ParetoLocalSearch:
         self._offer(np.array(known[-1:]), study.evaluator())  # with no deadline, so that there is a front
         self._offer(np.array([*known, *first_designs(study, self._evaluator)]), self._evaluator)
 
-        can_anneal = study.gravity_model is not None and not study.rules
+        can_anneal = study.gravity_model is not None and not (study.rules or study.space.sites)
         one_round = self._round_of_annealing if can_anneal else self._round_of_single_moves
         patience = PARAMETERS.patience * min(self._effort.persistence, PARAMETERS.most_persistence)
         without_gain = 0

@@ -58,7 +58,9 @@ def combine(
     count = len(moves.decision)
     if not count:
         return model.design
-    added_cost = moves.added_costs(space.costs, model.design) + model.running_cost
+    added_cost = (
+        moves.added_costs(space.costs_near(model.design, moves.decision), model.design) + model.running_cost
+    )
     program = Program(
         np.append(added_cost, violation_penalty(space)) / (np.abs(added_cost).mean() or 1.0),
         upper=np.append(np.ones(count), np.inf),

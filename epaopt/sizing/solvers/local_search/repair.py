@@ -52,12 +52,15 @@ def repair(
     now = _simulate(evaluator, design)
     failures = 0
     while failures < PARAMETERS.patience:
-        added_costs = guide.moves.added_costs(space.costs, now.design)
+        added_costs = guide.moves.added_costs(space.costs_near(now.design, guide.moves.decision), now.design)
         for move in guide.promising_moves(now, added_costs)[: PARAMETERS.patience - failures]:
             changed = now.design.copy()
             changed[guide.moves.decision[move]] = guide.moves.option[move]
             trial = _simulate(evaluator, changed)
-            added_cost = added_costs[move] + trial.running_cost - now.running_cost
+            added_cost = added_costs[move]
+            if space.sites:  # for a group, the table is only an estimate
+                added_cost = space.cost(changed) - space.cost(now.design)
+            added_cost += trial.running_cost - now.running_cost
             is_gain = added_cost + guide.penalty * (trial.violation - now.violation) < -_NO_GAIN
             # A large saving outweighs the penalty on a slight violation, and there may be no way back.
             loses_feasibility = trial.violation and not now.violation

@@ -65,6 +65,9 @@ class ContinuousSizes:
     def clipped(self, capacity: Floats) -> Floats:
         return np.clip(capacity, self.lowest, self.highest)
 
+    def rounded_down(self, capacity: Floats) -> Ints:
+        return self._ranked.option_at(self._ranked.rank_below(capacity))
+
     def price(self, capacity: Floats) -> Floats:
         """By decision, the interpolated cost."""
         lower, upper, share = self._bracket(capacity)

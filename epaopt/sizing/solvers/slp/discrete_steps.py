@@ -49,6 +49,8 @@ class DiscreteStepParameters:
     """The chance that a pipe which may need no work is offered any one option, however far from its own."""
     narrowing_per_trust: float = 4
     """The chance that a pipe may narrow is this times the trust region."""
+    feeder_noise: float = 0.5
+    """With taper in loops, the spread of the logarithm of random factors on the flows that pick feeders."""
     most_effect: float = 100.0
     """Effects on a margin are cut to this, so that one ruinous move does not swamp the sums."""
     safety_margin: float = 0.001
@@ -160,9 +162,11 @@ class DiscreteSteps:
             changes = self._problem.coefficients.changes(moves, moves.option != start[moves.decision])
         else:
             changes = self._problem.coefficients.changes(moves)
-        model = self._sensitivities.linearise(point, changes._replace(equivalent_share=control.trust_region))
+        changes = changes._replace(equivalent_share=control.trust_region)
+        sizes = self._pipe_sizes.nominals[changes.link, moves.option[changes.move]]
+        model = self._sensitivities.linearise(point, changes, sizes)
 
-        chosen = self._solve_knapsack(model, start, moves, control)
+        chosen = self._solve_knapsack(model, start, moves, control, self._preference(point))
 
         expected = model.margins + model.effect[:, chosen].sum(axis=1)
         # The annealing gives no multipliers. So a row that binds keeps its last, or gets a token one.
@@ -172,15 +176,24 @@ class DiscreteSteps:
         design[moves.decision[chosen]] = moves.option[chosen]
         return design
 
-    def _solve_knapsack(self, model: AdjointModel, start: Ints, moves: Moves, control: StepControl) -> Ints:
+    def _preference(self, point: OperatingPoint) -> Floats:
+        """By link, how much it is wanted as a feeder: by its flow, with noise so that steps differ."""
+        if self._problem.study.rules.forest is None:
+            return np.zeros(0)
+        flow = point.peak_flow
+        return flow * self._rng.lognormal(0, PARAMETERS.feeder_noise, len(flow))
+
+    def _solve_knapsack(
+        self, model: AdjointModel, start: Ints, moves: Moves, control: StepControl, preference: Floats
+    ) -> Ints:
         """The index of the chosen move of each decision that has any. Money is in mean costs of a move."""
-        costs = self._pipe_sizes.costs
+        costs = self._problem.study.space.costs_near(start, moves.decision)
         stays = moves.option == start[moves.decision]
         mean_cost = np.abs(moves.added_costs(costs, start))[~stays].mean() + 1e-9
         cost = costs[moves] + model.running_cost + control.safety_factor * np.abs(model.running_cost)
         is_tight = (model.margins < 0) | (model.multipliers > 0)
         model = replace(model, margins=model.margins - control.back_off * is_tight)
-        rows = self._constraints(model, start, moves, control.safety_factor)
+        rows = self._constraints(model, start, moves, control.safety_factor, preference)
         knapsack = Knapsack(np.unique(moves.decision, return_inverse=True)[1], cost / mean_cost, rows.effect)
 
         penalty = PARAMETERS.penalty_per_multiplier * rows.multipliers / mean_cost
@@ -194,7 +207,7 @@ class DiscreteSteps:
         return chosen
 
     def _constraints(
-        self, model: AdjointModel, start: Ints, moves: Moves, safety_factor: float
+        self, model: AdjointModel, start: Ints, moves: Moves, safety_factor: float, preference: Floats
     ) -> _Constraints:
         """The rows of the model and of the rules that the moves could violate, on the safe side."""
         effect = np.clip(model.effect, -PARAMETERS.most_effect, PARAMETERS.most_effect)
@@ -202,7 +215,7 @@ class DiscreteSteps:
         margins = model.margins - safety_factor * PARAMETERS.safety_margin
         multipliers = model.multipliers
 
-        rule_margins, rule_effect = rule_rows(self._problem.study, start, moves)
+        rule_margins, rule_effect = rule_rows(self._problem.study, start, moves, preference)
         if len(rule_margins):
             margins = np.append(margins, rule_margins)
             effect = np.vstack([effect, rule_effect])

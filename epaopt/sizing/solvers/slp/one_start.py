@@ -223,7 +223,7 @@ class _OneStart:
     def _relax(self, capacity: Floats, perturbation: float, steps: float) -> RelaxedDesign:
         """Prices are perturbed at first, so that the mains of different starts take different routes."""
         sizes = ContinuousSizes(self._pipe_sizes, self._ranked)
-        relaxation = ContinuousRelaxation(sizes, self.sensitivities, capacity, self._rules)
+        relaxation = ContinuousRelaxation(sizes, self.sensitivities, capacity, self._problem.study)
         price_factors = self._rng.lognormal(0, perturbation, len(capacity))
         if perturbation and self._problem.study.tariff.days:
             price_factors *= np.exp(self._rng.uniform(0, SCHEDULE.pumping_discount))
@@ -272,7 +272,7 @@ class _OneStart:
         progress = 0.0
         for steps_taken in range(1, CYCLE.most_steps + 1):
             design, point = self._step(design, point, progress)
-            if progress >= 1 and not point.violation:
+            if progress >= 1 and not (point.violation or self._breaks_taper(design)):
                 return
             seconds_a_step = (self._deadline.elapsed() - began + 1e-9) / steps_taken
             steps_in_time = self._deadline.seconds_left() / seconds_a_step
@@ -329,6 +329,9 @@ class _OneStart:
 
     def _cost(self, design: Ints, point: OperatingPoint) -> float:
         return float(self._problem.study.space.cost(design)) + point.running_cost
+
+    def _breaks_taper(self, design: Ints) -> bool:
+        return bool(self._rules.forest and len(self._rules.breaks_taper(design)))
 
     def _rule_violation(self, design: Ints) -> float:
         return float(self._rules.violations(design[None])[0])

@@ -12,10 +12,11 @@ import numpy as np
 
 from epaopt.compute.arrays import Floats
 from epaopt.sizing.decisions.pipes.capacity import DIAMETER_EXPONENT
-from epaopt.sizing.decisions.rules import Rules
 from epaopt.sizing.evaluation.sensitivity.sensitivities import AdjointModel, OperatingPoint, Sensitivities
 from epaopt.sizing.solvers.slp.continuous_sizes import INCREMENT, ContinuousSizes
 from epaopt.sizing.solvers.slp.quadratic import SeparableProgram, best_step
+from epaopt.sizing.solvers.slp.rule_rows import RelaxedTaper
+from epaopt.sizing.study import Study
 
 
 @dataclass(frozen=True)
@@ -80,11 +81,13 @@ class ContinuousRelaxation:
     """The relaxation, which its caller takes forward one `step` at a time from these capacities."""
 
     def __init__(
-        self, sizes: ContinuousSizes, sensitivities: Sensitivities, capacity: Floats, rules: Rules
+        self, sizes: ContinuousSizes, sensitivities: Sensitivities, capacity: Floats, study: Study
     ) -> None:
         self._sizes = sizes
         self._sensitivities = sensitivities
-        self._rules = rules
+        self._study = study
+        self._rules = study.rules
+        self._taper_multipliers = np.zeros(len(study.network.link_ids))  # by pipe
         self._steps_taken = 0
         self._step_scale: Floats = np.ones(len(sizes.free))
         self._last_step: Floats = np.zeros(len(sizes.free))
@@ -143,6 +146,10 @@ class ContinuousRelaxation:
         capacity = self.current.capacity
         limits = self._sensitivities.linearise(self.current.point, sizes.increments(capacity))
         model = self._with_cost_cap(limits)
+        taper = None
+        if self._rules.forest:
+            taper = RelaxedTaper.of(self._study, sizes, capacity, self.current.point.peak_flow)
+            model = _with_rows(model, taper.margins, taper.effect, self._taper_multipliers[taper.pipe])
         price = price_factors[sizes.free] * sizes.price_of_increment(capacity)
         mean_price = float(price.mean()) or 1.0
 
@@ -157,6 +164,11 @@ class ContinuousRelaxation:
         increments = best_step(program, margins, model.effect, multipliers, most_multiplier, sweeps)
 
         self._sensitivities.remember_multipliers(limits, multipliers[: len(limits.margins)] * mean_price)
+        if taper:
+            self._taper_multipliers[:] = 0
+            self._taper_multipliers[taper.pipe] = (
+                multipliers[len(multipliers) - len(taper.pipe) :] * mean_price
+            )
         # A run that failed has no derivatives.
         return np.asarray(np.nan_to_num(INCREMENT * increments), dtype=float)
 
@@ -187,12 +199,7 @@ class ContinuousRelaxation:
         if self._rules.cost_cap is None:
             return model
         effect = -self._sizes.price_of_increment(self.current.capacity) * self._rules.margin_per_cost
-        return replace(
-            model,
-            margins=np.append(model.margins, self.current.cost_margin),
-            effect=np.vstack([model.effect, effect.astype(np.float32)]),
-            multipliers=np.append(model.multipliers, 0.0),
-        )
+        return _with_rows(model, np.array([self.current.cost_margin]), effect, np.zeros(1))
 
     def _simulated(self, capacity: Floats) -> RelaxedDesign:
         capacity = self._sizes.clipped(capacity)
@@ -200,6 +207,15 @@ class ContinuousRelaxation:
         price = float(self._sizes.price(capacity).sum())
         cost_margin = float(self._rules.cost_margin(price))
         return RelaxedDesign(capacity, point, price + point.running_cost, cost_margin)
+
+
+def _with_rows(model: AdjointModel, margins: Floats, effect: Floats, multipliers: Floats) -> AdjointModel:
+    return replace(
+        model,
+        margins=np.append(model.margins, margins),
+        effect=np.vstack([model.effect, effect.astype(np.float32)]),
+        multipliers=np.append(model.multipliers, multipliers),
+    )
 
 
 def _attainable_margins(model: AdjointModel, program: SeparableProgram) -> Floats:
