@@ -11,7 +11,9 @@ _BUILDABLE = {"groups": "streets", "taper": "everywhere"}
 
 
 def costs(bench: Bench) -> None:
-    heading("Case", "Limit (s)", "Best", "Median", "Worst", "Mixed streets", "Bulges", "Sites", "With a reason")
+    heading(
+        "Case", "Limit (s)", "Best", "Median", "Worst", "Mixed streets", "Bulges", "Sites", "With a reason"
+    )
     if bench.wants("modena.streets"):
         _row(bench, "modena.streets", "modena.streets", _AS_WRITTEN_SECONDS)
     if bench.wants("ky3-peak.sites"):

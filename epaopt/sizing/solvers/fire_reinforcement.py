@@ -21,6 +21,7 @@ from epaopt.compute.deadline import Deadline
 from epaopt.compute.workers import Workers
 from epaopt.limits.limit import PressureLimit
 from epaopt.network.units import FOOT
+from epaopt.search.effort import Effort
 from epaopt.search.method import Findings
 from epaopt.sizing.cases.case import Case
 from epaopt.sizing.decisions.pipes.capacity import RankedOptions, capacities
@@ -52,6 +53,18 @@ class FireReinforcementParameters:
     """The passes of ruin and recreate end with one that saves a smaller share of the cost."""
     improving_share: float = 0.5
     """They also end after this share of the time that is left."""
+    kicking_share: float = 0.9
+    """The same for the kicks that follow them."""
+    kicked_range: tuple[int, int] = (1, 3)
+    """The least and the most works that a kick takes out at once."""
+    kick_noise: float = 0.3
+    """The spread of the logarithm of random factors on the values of works, while a kick is mended."""
+    kick_allowance: float = 0.25
+    """A kick is given up once the design costs this share more than before."""
+    acceptance: float = 0.004
+    """The search goes on from a design that costs at most this share more than the best."""
+    patience: int = 15
+    """The kicks end after so many in a row with no gain, times the persistence."""
     most_checks: int = 4
     """How many designs EPANET checks."""
     sweep_piece: int = 200
@@ -80,7 +93,9 @@ def takes(study: Study) -> bool:
 class FireReinforcement:
     """The heuristic, from the file's design. `design` is the one in hand, whatever EPANET makes of it."""
 
-    def __init__(self, study: Study, findings: Findings, deadline: Deadline, workers: Workers) -> None:
+    def __init__(
+        self, study: Study, findings: Findings, effort: Effort, workers: Workers, rng: np.random.Generator
+    ) -> None:
         assert study.start is not None
         self.design = study.rules.repaired(study.space.without_works(study.start))
         self.has_levelled_off = False
@@ -88,7 +103,10 @@ class FireReinforcement:
         self._latest: Ints | None = None  # the last with no change half made
         self._study = study
         self._findings = findings
-        self._deadline = deadline
+        self._deadline = effort.deadline
+        self._patience = PARAMETERS.patience * effort.persistence
+        self._rng = rng
+        self._noise = 0.0
         self._workers = workers
         self._pipe_sizes = study.pipe_sizes
         self._coefficients = HeadLossCoefficients(study.pipe_sizes)
@@ -105,6 +123,8 @@ class FireReinforcement:
             return
         self._mend_all()
         self._improve(self._deadline.share(PARAMETERS.improving_share))
+        if not self._study.is_too_slow_for_trials:
+            self._iterate(self._deadline.share(PARAMETERS.kicking_share))
         self._mend_all()
         every_run = self._study.every_run(self._workers)
         for _ in range(PARAMETERS.most_checks):
@@ -213,6 +233,8 @@ class FireReinforcement:
         gain = np.minimum(model.gains(fire, self._coefficients.changes(moves)), -fire.spare)
         costs = self._study.space.costs_near(self.design, decisions)
         value = gain / np.maximum(moves.added_costs(costs, self.design), 1e-9)
+        if self._noise:
+            value *= self._rng.lognormal(0, self._noise, len(value))
         best = int(value.argmax())
         return (int(moves.decision[best]), int(option[best])) if value[best] > 0 else None
 
@@ -255,6 +277,52 @@ class FireReinforcement:
                     self._latest = self.design.copy()
         self.has_levelled_off = True
 
+    def _iterate(self, deadline: Deadline) -> None:
+        """Iterated local search: kick the design, descend again near there, and keep the best."""
+        best = self.design.copy()
+        least_cost = self._cost
+        without_gain = 0
+        while without_gain < self._patience and least_cost > self._study.space.least_cost:
+            if deadline.passed():
+                break
+            before = self.design.copy()
+            without_gain += 1
+            is_mended = self._kicked()
+            if is_mended and self._cost < least_cost:
+                self._mend_all()  # a hydrant that was not watched may have been harmed
+            if is_mended and self._cost < least_cost:
+                best = self.design.copy()
+                least_cost = self._cost
+                without_gain = 0
+            elif not is_mended or self._cost > (1 + PARAMETERS.acceptance) * least_cost:
+                self._go_to(before)
+        self._go_to(best)
+
+    def _kicked(self) -> bool:
+        """Take out a few works that serve the same hydrants, mend those at random, and trim what is near."""
+        space = self._study.space
+        works = space.optional_works_in(self.design)
+        if not len(works):
+            return False
+        first = int(self._rng.choice(works))
+        others = self._rng.permutation(self._related_works(self._relying_on[first])).tolist()
+        kicked = [first, *others][: self._rng.integers(*PARAMETERS.kicked_range, endpoint=True)]
+        self._noise = PARAMETERS.kick_noise
+        most_cost = (1 + PARAMETERS.kick_allowance) * self._cost
+        is_mended = self._recreated({each: space.do_nothing[each] for each in kicked}, most_cost)
+        self._noise = 0.0
+        if is_mended:
+            for decision in self._rng.permutation(self._related_works(self._relying_on_any(kicked))).tolist():
+                any(self._recreated({decision: option}) for option in self._lesser_options(decision))
+        return is_mended
+
+    def _related_works(self, hydrants: set[_FireKey]) -> Ints:
+        works = self._study.space.optional_works_in(self.design)
+        return works[[not hydrants.isdisjoint(self._relying_on[work]) for work in works.tolist()]]
+
+    def _relying_on_any(self, decisions: Iterable[int]) -> set[_FireKey]:
+        return set().union(*(self._relying_on[decision] for decision in decisions))
+
     def _ruins(self) -> Iterator[list[dict[int, int]]]:
         """The changes of one pass, as options by decision. Of each list, the first that saves is kept."""
         space = self._study.space
@@ -282,17 +350,19 @@ class FireReinforcement:
         is_less = ranked.capacity[decision] < self._capacity[decision, self.design[decision]]
         return list(dict.fromkeys([no_work, *ranked.option[decision, is_less][-1:].tolist()]))
 
-    def _recreated(self, options: dict[int, int]) -> bool:
-        """Give decisions other options, and mend their hydrants otherwise. It is undone unless it saves."""
+    def _recreated(self, options: dict[int, int], most_cost: float | None = None) -> bool:
+        """Give decisions other options, and mend their hydrants otherwise.
+
+        It is undone unless the design then costs less than `most_cost`, which by default is its cost now.
+        """
         before = self.design.copy()
-        most_cost = self._cost
+        most_cost = most_cost or self._cost
         for decision, option in options.items():
             self._set(decision, option)
         self._keep_to_taper()
         self._findings.evaluations += 1
-        relying = set().union(*(self._relying_on[decision] for decision in options))
         # Those with least to spare when last seen come first, so that a change which is no good fails soon.
-        in_turn = sorted(relying, key=lambda each: (self._last_spare[each], each))
+        in_turn = sorted(self._relying_on_any(options), key=lambda each: (self._last_spare[each], each))
         if all(self._mend(hydrant, options, most_cost) for hydrant in in_turn) and self._cost < most_cost:
             return True
         self._go_to(before)

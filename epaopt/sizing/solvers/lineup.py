@@ -68,7 +68,7 @@ def _reinforce(state: SearchState, effort: Effort) -> None:
 
 def _reinforce_for_fires(state: SearchState, effort: Effort) -> None:
     """If time runs out before EPANET has checked its design, that is left to the confirmation."""
-    search = FireReinforcement(state.study, state.findings, effort.deadline, state.workers)
+    search = FireReinforcement(state.study, state.findings, effort, state.workers, state.next_rng())
     try:
         search.run()
     finally:
