@@ -182,7 +182,7 @@ class Need:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Project:
+class ProjectResult:
     """The works at one site, and why they are there."""
 
     name: str
@@ -390,7 +390,7 @@ class SizingResult(SearchRecord, Design):
     """The hydrants and closures that do not pass, and the places in other load cases with a limit unmet."""
     failing_before: int | None = None
     """The same in the file's design, if it has one."""
-    projects: list[Project] = field(default_factory=list)
+    projects: list[ProjectResult] = field(default_factory=list)
     """The works by site, the dearest first."""
     site_cost: float = 0.0
     """The charge for each site, which is part of `cost`."""

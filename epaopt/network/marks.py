@@ -49,6 +49,12 @@ def mark_products(text: InpText, products: Mapping[str, str]) -> bytes:
     return patch.to_bytes()
 
 
+def pipes_with_products(text: InpText) -> list[str]:
+    """The pipes whose comment names the product of an earlier run."""
+    patch = Patch(text)
+    return [row.fields[0] for row in text.rows("PIPES") if _PRODUCT.search(patch.comment(row))]
+
+
 def tags(text: InpText, kind: str) -> dict[str, str]:
     """The tag of each NODE or LINK that has one."""
     return {name: row.fields[2] for (of, name), row in _tag_rows(text).items() if of == kind}

@@ -270,6 +270,8 @@ def _hydrant_lines(sizing: SizingResult, units: dict[str, str]) -> Iterator[str]
         most = figure("flow", weakest.available_flow, units)
         wanted = figure("flow", weakest.fire_flow, units)
         line += f". The weakest, {weakest.node}, could draw {most}, against a fire flow of {wanted}"
+        if not weakest.passes and (weakest.available_flow or 0) >= weakest.fire_flow:
+            line += ", but that goes by pressures alone"
     yield f"{line}."
 
 

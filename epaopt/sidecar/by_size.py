@@ -12,6 +12,7 @@ from epaopt.sidecar.context import Section, context_of
 from epaopt.sidecar.quantities import Diameter, measured
 
 _MOST_SURGE = 500  # per cent
+_USUAL_SIZES = 25, 2500  # mm
 
 
 def one_or_by_size(quantity: Quantity, number: Any) -> Any:
@@ -38,7 +39,13 @@ def one_or_by_size(quantity: Quantity, number: Any) -> Any:
 def _bands(entries: list[Any], info: ValidationInfo) -> float | SizeBands:
     if any(entry.up_to is None for entry in entries[:-1]):
         raise ValueError("every entry but the last needs up_to, the largest size that its limit is for")
-    unit = context_of(info).network.units.name(Quantity.DIAMETER)
+    context = context_of(info)
+    units = context.network.units
+    unit = units.name(Quantity.DIAMETER)
+    least, most = (units.of(size, "mm", Quantity.DIAMETER) for size in _USUAL_SIZES)
+    for entry in entries:
+        if entry.up_to and not least <= entry.up_to <= most:
+            context.warnings.append(f"up_to is {short(entry.up_to)} {unit}, an unusual size. Check its unit.")
     for smaller, larger in pairwise(entry.up_to for entry in entries if entry.up_to):
         if larger <= smaller:
             raise ValueError(

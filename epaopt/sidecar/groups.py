@@ -42,7 +42,7 @@ def _entry(value: object, handler: ValidatorFunctionWrapHandler, info: Validatio
 
 
 def _groups(value: object, info: ValidationInfo) -> list[list[int] | Grouping]:
-    if isinstance(value, str):
+    if isinstance(value, str | bool):
         if value not in list(Grouping):
             raise ValueError(f"'{value}' is not known; write streets, tags, or a list such as [[P1, P2]]")
         value = [value]

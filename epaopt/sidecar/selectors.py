@@ -15,7 +15,7 @@ from epaopt.errors import some, suggestion
 from epaopt.network.codes import LinkKind, NodeKind
 from epaopt.network.marks import user_tags
 from epaopt.network.model import Network
-from epaopt.network.units import Quantity
+from epaopt.network.units import Quantity, short
 from epaopt.sidecar.context import Context, Reported, context_of
 from epaopt.sidecar.document import line_of
 
@@ -176,7 +176,7 @@ def _filtered(keys: dict[str, object], scope: Scope, context: Context) -> list[i
     known = ["tag", "match", "diameter", "except"] if scope.of_links else ["tag", "match", "except"]
     if context.known_keys(keys, known) != keys:
         raise Reported
-    may_be_machines = scope.noun == _CLOSABLE and _is_by_name(keys)
+    may_be_machines = scope.noun == _CLOSABLE and _has_tag_or_pattern(keys)
     among = (replace(scope, noun="link") if may_be_machines else scope).words["all"]
     chosen = {name: index for name, index in scope.index.items() if among[index]}
     if "tag" in keys:
@@ -189,7 +189,7 @@ def _filtered(keys: dict[str, object], scope: Scope, context: Context) -> list[i
         sized = _have_diameter(keys["diameter"], scope.network)
         chosen = {name: index for name, index in chosen.items() if sized[index]}
         if not chosen:
-            raise ValueError(f"no {scope.noun} has that diameter")
+            raise ValueError(f"no {scope.noun} has that diameter; {_diameters_in(scope.network)}")
     any_link = replace(scope, noun="link") if scope.of_links else scope
     left_out = set(select(keys.get("except", []), any_link, context))
     found = [index for index in chosen.values() if index not in left_out]
@@ -232,6 +232,11 @@ def _have_diameter(sizes: object, network: Network) -> Bools:
     return np.asarray(np.isclose(network.diameter[:, None], diameters, rtol=1e-9, atol=0).any(axis=1))
 
 
+def _diameters_in(network: Network) -> str:
+    sizes = some(map(short, np.unique(network.diameter[network.is_pipe]).tolist()), _MOST_SUGGESTIONS)
+    return f"the file's pipes have {sizes} {network.units.name(Quantity.DIAMETER)}"
+
+
 def site_noun(info: ValidationInfo) -> Noun:
     """What sensors stand on, in the model that is named above the key being checked."""
     return "link" if info.data.get("model") == "exposure" else "node"
@@ -251,19 +256,19 @@ def _selection(value: object, info: ValidationInfo) -> Selection:
     scope = Scope(noun, context.network)
     if_drawing = Scope(noun, context.network, all_draw_water=True)
     usual = select(value, scope, context)
-    return Selection(usual, select(value, if_drawing, context), _named(value, scope, context, usual))
+    return Selection(usual, select(value, if_drawing, context), _singled_out(value, scope, context, usual))
 
 
-def _named(value: object, scope: Scope, context: Context, selected: list[int]) -> list[int]:
+def _singled_out(value: object, scope: Scope, context: Context, selected: list[int]) -> list[int]:
     """Those of the `selected` that a selector names by their IDs, a tag or a pattern."""
     if isinstance(value, list | tuple):
-        naming = [each for each in value if _is_by_name(each) or not _is_a_selector(each, scope)]
+        naming = [each for each in value if _has_tag_or_pattern(each) or not _is_a_selector(each, scope)]
         return select(naming, scope, context)
     is_a_class = isinstance(value, dict) or value in scope.words
-    return [] if is_a_class and not _is_by_name(value) else selected
+    return [] if is_a_class and not _has_tag_or_pattern(value) else selected
 
 
-def _is_by_name(selector: object) -> bool:
+def _has_tag_or_pattern(selector: object) -> bool:
     return isinstance(selector, dict) and ("tag" in selector or "match" in selector)
 
 

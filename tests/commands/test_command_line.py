@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+import yaml
 from helpers import CATALOG, PUMPED, TWO_LOOP, command, epanet_2_2, least_pressure, saved, with_rows, written
 
 import epaopt
@@ -52,18 +53,19 @@ def test_a_failure_has_its_status_and_leaves_earlier_output(sidecar, status, two
 
 
 @pytest.mark.parametrize("text", [TWO_LOOP, PUMPED], ids=["gravity", "pumped"])
-def test_with_no_sidecar_both_tasks_run_on_what_init_writes(text, tmp_path, capsys):
+def test_with_no_sidecar_both_tasks_run_on_what_init_writes_less_its_rules(text, tmp_path, capsys):
     path = saved(tmp_path, text)
     assert main(["optimize", str(path), "--json"]) == 0
     printed = capsys.readouterr()
     assert {"sizing", "sensors"} <= json.loads(printed.out).keys()
     assert "placeholders" in printed.err
     assert [main(["init", str(path)]), main(["init", str(path)]), main(["check", str(path)])] == [0, 2, 0]
-    assert (
-        (tmp_path / "net.yaml")
-        .read_text(encoding="utf-8")
-        .endswith((tmp_path / "net.opt/net.yaml").read_text(encoding="utf-8"))
+    of_init, used = (
+        yaml.safe_load((tmp_path / name).read_text(encoding="utf-8"))
+        for name in ("net.yaml", "net.opt/net.yaml")
     )
+    used["sizing"] |= {"groups": "streets", "taper": "everywhere"}
+    assert of_init == used
 
 
 @pytest.mark.parametrize("name", example_names())

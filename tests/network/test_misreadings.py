@@ -73,7 +73,7 @@ def test_only_the_long_row_of_a_pattern_is_rewritten(tmp_path):
     before, after = text.encode().split(long_row.encode() + b"\r\n")
     path = saved(tmp_path, text)
     epaopt.optimize(path, {"sizing": SIZING | {"catalog": [{"diameter": 200, "cost": 1}], "pipes": ["P1"]}})
-    content = written(path).read_bytes()
+    content = written(path).read_bytes().replace(b"\t;[new: 200 mm]", b"")
     assert content.startswith(before) and content.endswith(after)
     rows = content[len(before) : -len(after)].decode().removesuffix("\r\n").split("\r\n")
     assert [factor for row in rows for factor in row.partition(";")[0].split()[1:]] == LATE_PEAK

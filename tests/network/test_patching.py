@@ -53,6 +53,8 @@ def test_the_written_file_differs_only_in_diameters_and_marks_and_solves_in_epan
         "",
     ]
     for old, new in zip(before[:-1], after, strict=False):
-        assert new == old or new == old.replace("609.6", new.split()[4])
+        if new != old:
+            size = new.split()[4]
+            assert new.startswith(old.replace("609.6", size) + "\t;[new: ")
     pressures = epanet(written(two_loop), engine=epanet_2_2())
     assert 30 <= min(pressures[node][0] for node in "234567") < 30.5

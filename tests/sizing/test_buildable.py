@@ -167,6 +167,21 @@ def test_the_shortfall_in_a_reason_is_epanets(tmp_path):
     assert project.reason == f"Without it, hydrant D fails, by {short:.2g} m."
 
 
+def test_a_fire_during_a_closure_is_one_need(tmp_path):
+    text = SPURS.replace("S3 C F", "M4 R B 900 300 120\nS3 C F")
+    both = [{"name": "both", "hydrants": ["D"], "fire_flow": 9, "each_closed": ["M1"], "min_pressure": 14}]
+    (project,) = sized(tmp_path, text, **REINFORCE | {"load_cases": both}).sizing.projects
+    assert [(need.kind, need.id) for need in project.without_it] == [("hydrant", "D")]
+    assert project.reason.startswith("Without it, hydrant D fails while pipe M1 is closed, by ")
+
+
+def test_a_reason_names_a_limit_that_is_not_on_pressure(tmp_path):
+    """21 L/s is 1.19 m/s in 150 mm."""
+    fires = [{"name": "fire", "hydrants": ["F"], "fire_flow": 20, "max_velocity": 1}]
+    (project,) = sized(tmp_path, SPURS, **REINFORCE | {"load_cases": fires}).sizing.projects
+    assert project.reason == "Without it, hydrant F fails, by 0.19 m/s of velocity at pipe S3."
+
+
 def test_of_very_many_fires_only_the_nearest_are_tried_and_that_is_said(monkeypatch, tmp_path):
     tune(monkeypatch, without_it, seconds=0, least_incidents=2)
     projects = sized(tmp_path, SPURS, **REINFORCE).sizing.projects
@@ -188,7 +203,7 @@ def test_the_summary_names_the_key_that_mends_mixed_streets(tmp_path):
     assert "`groups: streets`" not in said(sized(tmp_path, RING, min_pressure=28, groups="streets"))
 
 
-def test_a_front_keeps_to_the_keys_and_its_points_can_be_picked(tmp_path):
+def test_a_front_keeps_to_the_keys(tmp_path):
     keys = {"groups": "streets", "taper": "everywhere", "site_cost": 500, "min_pressure": 20}
     result = sized(
         tmp_path, RING, objectives=["cost", "network_resilience"], max_evaluations=400, **keys
@@ -227,12 +242,12 @@ def test_init_asks_for_a_buildable_design(tmp_path):
 def test_init_leaves_out_a_rule_that_cannot_be_met(tmp_path):
     """The narrow pipe throttles the flow to a low reservoir. If it is as wide as its street, A is drained."""
     text = inp(
-        junctions="A 40 60,B 0 0",
+        junctions="A 40 30,B 0 30",
         reservoirs="R 65,LOW 0",
-        pipes="P0 R A 2000 400 120,P1 A B 10 1000 120,P2 B LOW 3000 100 120,P3 A LOW 9000 100 120",
+        pipes="P0 R A 2000 400 120,P1 A B 10 400 120,P2 B LOW 3000 100 120,P3 A LOW 9000 100 120",
     )
     path = saved(tmp_path, text)
-    write_sidecar(path, replace=False)
+    assert "\n  groups: streets" not in write_sidecar(path, replace=False).read_text()
     assert epaopt.optimize(path).sizing.feasible
 
 

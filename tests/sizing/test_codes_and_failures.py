@@ -9,11 +9,13 @@ from helpers import (
     epanet,
     inp,
     network_of,
+    said,
     sidecar_of,
     sized,
     study_of,
     tune,
     with_rows,
+    written,
 )
 
 from epaopt import InfeasibleError, InputError
@@ -64,6 +66,46 @@ def test_a_limit_goes_by_the_nominal_size_and_not_the_bore(tmp_path):
     }
     text = LINE.replace("R A 500 300", "R A 500 220").replace("A B 500 300", "A B 500 141")
     assert checked(tmp_path, text, catalog=catalog, max_headloss=bands).sizing.feasible
+
+
+def test_a_written_design_that_is_checked_as_existing_pipes_says_that_it_goes_by_bores(tmp_path):
+    catalog = [{"nominal": 160, "diameter": 141, "cost": 30}, {"nominal": 250, "diameter": 220, "cost": 60}]
+    keys = {"catalog": catalog, "max_velocity": BY_SIZE}
+    sized(tmp_path, LINE, **keys)
+    text = written(tmp_path / "net.inp").read_text()
+    assert "go by its bore" in said(checked(tmp_path, text, pipes=[], replace="all", **keys))
+    assert "go by its bore" not in said(checked(tmp_path, text, **keys))
+
+
+def test_check_says_whose_class_it_does_not_know(tmp_path):
+    catalog = [{"diameter": 200, "cost": 30, "pressure_class": "10 bar"}]
+    assert "class of the file's pipe P1, P2 was not checked" in said(checked(tmp_path, LINE, catalog=catalog))
+    assert "not checked" not in said(checked(tmp_path, LINE.replace(" 300 ", " 200 "), catalog=catalog))
+
+
+def test_a_hydrants_reason_is_from_its_worst_closure(tmp_path):
+    text = inp(
+        junctions="A 0 1",
+        reservoirs="R 50",
+        pipes="SMALL R A 900 80 120,BIG R A 900 100 120,X R A 900 60 120",
+    )
+    case = {"name": "both", "hydrants": ["A"], "fire_flow": 20, "each_closed": ["SMALL", "BIG"]}
+    (row,) = checked(tmp_path, text, min_pressure=30, load_cases=[case]).sizing.hydrants
+    assert row.closed == "BIG"
+    assert "BIG" in row.why_not
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"load_cases": [{"name": "x", "fails_open": ["V2"]}]}, "Valve V2 is a general-purpose valve"),
+        ({"load_cases": [{"name": "x", "demand_factor": [{"nodes": "B", "factor": 2}]}]}, "changes nothing"),
+        ({"max_velocity": [{"up_to": 6, "limit": 2}, {"limit": 3}]}, "up_to is 6 mm, an unusual size"),
+    ],
+)
+def test_a_key_that_may_not_do_what_is_meant_gets_a_warning(keys, words, tmp_path):
+    text = with_rows(ZONES.replace("PRV 35", "GPV loss"), "[CURVES]", "loss 0 0", "loss 5 60")
+    assert words in " ".join(checked(tmp_path, text, **keys).warnings)
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from epaopt.limits.velocity import MaxVelocity
 from epaopt.network.codes import Node
 from epaopt.network.conditions import Conditions, Incident
 from epaopt.network.simulation import Simulation
+from epaopt.search.effort import Effort
 from epaopt.search.method import Findings
 from epaopt.sizing.evaluation.fires import hydrant_tests
 from epaopt.sizing.evaluation.fires.fast_solver import FastSolverSetup
@@ -154,8 +155,9 @@ def test_a_reinforcement_that_is_stopped_part_way_hands_on_a_design_that_passes(
     fires = [{"name": "fire", "hydrants": "all", "fire_flow": 60, "min_pressure": 5}]
     study = study_of(town(5, 60, 8), pipes=[], replace="all", min_pressure=10, load_cases=fires)
     deadline = Deadline()
+    effort = Effort.of(deadline, 1000, None)
     with Workers(1) as workers:
-        search = FireReinforcement(study, Findings(deadline), deadline, workers)
+        search = FireReinforcement(study, Findings(deadline), effort, workers, np.random.default_rng(1))
         recreated = search._recreated
         monkeypatch.setattr(search, "_recreated", lambda *move: deadline.cancel() or recreated(*move))
         with pytest.raises(Stopped):

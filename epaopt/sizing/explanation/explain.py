@@ -78,6 +78,8 @@ def with_notes(
         result = replace(result, file_cost=in_file.cost)
         if file_run is not None:
             job.assumptions.extend(file_design.pricing_method(study, in_file.pipes))
+        if file_run is confirmed:
+            job.warnings.extend(file_design.unchecked_classes(study, in_file.pipes))
         if study.has_file and not result.placeholder_prices:
             result = replace(result, saving=money(in_file.cost - confirmed.works.cost))
     if result.safeguards:

@@ -7,12 +7,15 @@ import numpy as np
 
 from epaopt.errors import some
 from epaopt.limits.levels import MinLevel
+from epaopt.network.codes import LinkKind
 from epaopt.network.hydraulics import Balance
+from epaopt.network.marks import pipes_with_products
 from epaopt.network.model import EXTRA_TRIALS
 from epaopt.network.patterns import missed_extremes, peak_demand
 from epaopt.network.units import clock_time, short
 from epaopt.sidecar.limits import LoadCase
 from epaopt.sidecar.sizing import Sizing
+from epaopt.sizing.decisions.pipes.options import new_pipes
 from epaopt.sizing.study import Study
 
 _MOST_PLACES = 4  # in one sentence
@@ -57,6 +60,43 @@ def about_the_study(study: Study, settings: Sizing) -> Iterator[str]:
     yield from _about_patterns(study, settings)
     yield from _about_levels(study)
     yield from _about_optional_pipes(study, settings)
+    yield from _about_limits_by_size(study, settings)
+    yield from _about_idle_keys(study, settings)
+
+
+def _about_limits_by_size(study: Study, settings: Sizing) -> Iterator[str]:
+    """A warning of pipes that an earlier run judged by their nominal size, and this one by their bore."""
+    has_bands = any((case.rows.bands >= 0).any() for case in study.cases)
+    if not (has_bands and any(size.nominal for size in settings.catalog)):
+        return
+    network = study.space.original
+    new = new_pipes(network, settings) | set(settings.optional)
+    if names := some(
+        name for name in pipes_with_products(network.text) if network.link_index[name] not in new
+    ):
+        yield (
+            f"Pipe {names} is marked as new in the file, but here it is an existing pipe, so limits by size "
+            "go by its bore. To judge it by its product's nominal size, name it under `pipes` alone."
+        )
+
+
+def _about_idle_keys(study: Study, settings: Sizing) -> Iterator[str]:
+    """Warnings of what a load case asks for that changes nothing."""
+    network = study.network
+    for case in settings.load_cases:
+        valves = [valve for valve in case.fails_open if network.link_kind[valve] == LinkKind.GENERAL_PURPOSE]
+        if names := some(network.link_ids[valve] for valve in valves):
+            yield (
+                f"Valve {names} is a general-purpose valve. EPANET keeps it to its curve even when it is "
+                f"open, so fails_open does not lessen its loss in load case '{case.name}'."
+            )
+        districts = case.demand_factor if isinstance(case.demand_factor, list) else []
+        for district in districts:
+            if not (network.has_demand | network.has_inflow)[district.nodes].any():
+                yield (
+                    f"In load case '{case.name}', the factor {short(district.factor)} is on junctions that "
+                    "have no demand, so it changes nothing."
+                )
 
 
 def _about_optional_pipes(study: Study, settings: Sizing) -> Iterator[str]:

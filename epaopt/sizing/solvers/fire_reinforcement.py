@@ -313,8 +313,14 @@ class FireReinforcement:
         self._noise = 0.0
         if is_mended:
             for decision in self._rng.permutation(self._related_works(self._relying_on_any(kicked))).tolist():
-                any(self._recreated({decision: option}) for option in self._lesser_options(decision))
+                self._trim(decision)
         return is_mended
+
+    def _trim(self, decision: int) -> None:
+        """Take the first of its lesser options that saves."""
+        for option in self._lesser_options(decision):
+            if self._recreated({decision: option}):
+                return
 
     def _related_works(self, hydrants: set[_FireKey]) -> Ints:
         works = self._study.space.optional_works_in(self.design)
@@ -363,7 +369,8 @@ class FireReinforcement:
         self._findings.evaluations += 1
         # Those with least to spare when last seen come first, so that a change which is no good fails soon.
         in_turn = sorted(self._relying_on_any(options), key=lambda each: (self._last_spare[each], each))
-        if all(self._mend(hydrant, options, most_cost) for hydrant in in_turn) and self._cost < most_cost:
+        barred = options.keys()
+        if all(self._mend(hydrant, barred, most_cost) for hydrant in in_turn) and self._cost < most_cost:
             return True
         self._go_to(before)
         return False

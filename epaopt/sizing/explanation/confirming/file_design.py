@@ -60,14 +60,28 @@ def unsized(study: Study) -> SizingResult:
 
 def pricing_method(study: Study, works: PipeWorks) -> Iterator[str]:
     """How the file's pipes were priced, if some are not in the catalogue."""
-    unlisted = [link for link, option in works.items() if option.action is Action.LAY and option.size is None]
-    if unlisted:
-        names = some((study.network.link_ids[link] for link in unlisted), 5)
+    if names := _unlisted(study, works):
         yield (
             f"The file's pipe {names} has a diameter "
             "that is not in the catalogue. It was priced by interpolating between the sizes on either side "
             "of it, and at no more than the largest."
         )
+
+
+def unchecked_classes(study: Study, works: PipeWorks) -> Iterator[str]:
+    """A warning of the file's pipes whose pressure class is not known."""
+    names = _unlisted(study, works)
+    if names and study.pipe_sizes.has_classes:
+        yield (
+            f"The pressure class of the file's pipe {names} was not checked, since no product in the "
+            "catalogue has its diameter."
+        )
+
+
+def _unlisted(study: Study, works: PipeWorks) -> str:
+    """A few of the new pipes that are no product of the catalogue."""
+    links = [link for link, option in works.items() if option.action is Action.LAY and option.size is None]
+    return some((study.network.link_ids[link] for link in links), 5)
 
 
 def unmet_requirements(result: SizingResult, settings: Sizing) -> Iterator[Reading]:

@@ -9,7 +9,7 @@ from epaopt.network.conditions import Incident
 from epaopt.network.model import Network
 from epaopt.results import ClosureResult, HydrantResult
 from epaopt.sizing.evaluation.epanet.case_run import SimulationResult
-from epaopt.sizing.explanation.confirming.verdict import Verdict
+from epaopt.sizing.explanation.confirming.verdict import Fault, Verdict
 
 Row = TypeVar("Row", HydrantResult, ClosureResult)
 Key = tuple[str, str]
@@ -67,18 +67,14 @@ class IncidentLog:
 
     def hydrants(self, verdict: Verdict) -> list[HydrantResult]:
         """The hydrants' rows, without their available flows."""
-        why_not = verdict.hydrants
-        return [
-            replace(row, passes=why_not[key] is None, why_not=why_not[key])
-            for key, (_, row) in self._hydrants.items()
-        ]
+        return [_judged(row, verdict.hydrants[key]) for key, (_, row) in self._hydrants.items()]
 
     def closures(self, verdict: Verdict) -> list[ClosureResult]:
-        why_not = verdict.closures
-        return [
-            replace(row, passes=why_not[key] is None, why_not=why_not[key])
-            for key, (_, row) in self._closures.items()
-        ]
+        return [_judged(row, verdict.closures[key]) for key, (_, row) in self._closures.items()]
+
+
+def _judged(row: Row, fault: Fault | None) -> Row:
+    return replace(row, passes=fault is None, why_not=fault.text if fault else None)
 
 
 def _keep_worst(rows: dict[Key, tuple[_RunRank, Row]], key: Key, rank: _RunRank, row: Row) -> None:

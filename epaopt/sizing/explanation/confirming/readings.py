@@ -139,7 +139,7 @@ def _bound_name(network: Network, case: Case, row: int, bound: float) -> str:
     """What to call a row's bound, if that is not the usual name of its limit's."""
     limit = case.limit(row)
     if isinstance(limit, PressureClass) and case.allows_for_surge:
-        return f"{limit.bound_name}, less the surge"
+        return "working pressure that the surge leaves a new pipe there"
     if limit.safeguard or limit.follows_design:
         return ""
     if not case.is_as_stated(network, row, bound):

@@ -5,6 +5,7 @@ a limit only if the stated value holds.
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,16 @@ from epaopt.sizing.explanation.confirming.shortfalls import (
     reading_without_figures,
 )
 
-WhyNot = dict[tuple[str, str], str | None]
+
+class Fault(NamedTuple):
+    """The worst that is wrong in one run of a hydrant or a closure."""
+
+    rank: tuple[bool, float]
+    """As a shortfall's."""
+    text: str
+
+
+WhyNot = dict[tuple[str, str], Fault | None]
 """Why each hydrant or closure fails, by load case and ID. None for one that passes."""
 
 
@@ -122,19 +132,22 @@ class Verdict:
         }
 
 
-def _why_not(network: Network, shortfalls: list[Shortfall], run_result: SimulationResult) -> str | None:
+def _why_not(network: Network, shortfalls: list[Shortfall], run_result: SimulationResult) -> Fault | None:
     """Why a run of a hydrant or a closure fails. None if it passes."""
     if shortfalls:
-        return min(shortfalls, key=lambda each: each.rank).reading().text
-    if run_result.margins.min() < 0:
-        return broken(network, [run_result])[0].text
+        worst = min(shortfalls, key=lambda each: each.rank)
+        return Fault(worst.rank, worst.reading().text)
+    least_margin = float(run_result.margins.min())
+    if least_margin < 0:
+        return Fault((False, least_margin), broken(network, [run_result])[0].text)
     return None
 
 
-def _enter(why_not: WhyNot, key: tuple[str, str], reason: str | None) -> None:
-    """Enter a run of a hydrant or a closure. The first of its runs that fails gives the reason."""
-    if why_not.get(key) is None:
-        why_not[key] = reason
+def _enter(why_not: WhyNot, key: tuple[str, str], fault: Fault | None) -> None:
+    """Enter a run of a hydrant or a closure. The worst of its runs gives the reason."""
+    earlier = why_not.get(key)
+    if earlier is None or (fault and fault.rank < earlier.rank):
+        why_not[key] = fault
 
 
 def unexcused(reading: Reading) -> Unmet:

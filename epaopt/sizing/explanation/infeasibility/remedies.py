@@ -111,7 +111,8 @@ def _for_one_limit(network: Network, rows: list[tuple[SimulationResult, int]]) -
     where = f"{place[0].lower()}{place[1:]}{worst.in_case(worst_row)}"
     if others := len(set(elements)) - 1:
         where += f", and {many(others, 'other place')} with the same fault"
-    return f"for {where}, {limit.remedy(network, furthest)}"
+    for_its_size = " for that size" if worst.case.rows.bands[worst_row] >= 0 else ""
+    return f"for {where}, {limit.remedy(network, furthest)}{for_its_size}"
 
 
 def for_the_file(study: Study, settings: Sizing, job: Job | None) -> Iterator[str]:
@@ -123,9 +124,11 @@ def for_the_file(study: Study, settings: Sizing, job: Job | None) -> Iterator[st
     resized = [study.network.link_ids[pipe] for pipe in np.flatnonzero(is_resized)]
     with suppress(Stopped):
         if resized and Confirmation(study, study.space.original, works, job).is_feasible:
+            if_strong = " if its pipes are of a high enough class" if study.pipe_sizes.class_may_bind else ""
             yield (
-                f"the file's own design meets the limits, but the size of its pipe {some(resized)} is not on "
-                "offer; add that to the catalogue, or leave the pipe out of `pipes`"
+                f"the file's own design meets the limits{if_strong}, but the size of its pipe "
+                f"{some(resized)} is not on offer; add that to the catalogue, or leave the pipe out of "
+                "`pipes`"
             )
         elif settings.existing_violations == "fix" and not Confirmation.if_feasible(study, study.start, job):
             yield _NO_WORSE

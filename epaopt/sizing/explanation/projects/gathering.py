@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from epaopt.network.streets import streets
-from epaopt.results import Buildability, Project, SizingResult
+from epaopt.results import Buildability, ProjectResult, SizingResult
 from epaopt.sizing.decisions.pipes.options import is_same_size
 from epaopt.sizing.decisions.sites import sites_of
 from epaopt.sizing.decisions.space import money
@@ -25,7 +25,7 @@ def with_projects(result: SizingResult, confirmed: Confirmation) -> SizingResult
     sites = [(sum(works[link].cost for link in links), links) for links in sites_of(network, works)]
     sites.sort(key=lambda site: -site[0])
     projects = [
-        Project(
+        ProjectResult(
             name=f"Site {number}",
             pipes=[network.link_ids[link] for link in links],
             length=float(network.length[links].sum()),

@@ -4,16 +4,16 @@ from collections import defaultdict
 
 from epaopt.errors import many
 from epaopt.limits.levels import LevelLimit
-from epaopt.limits.limit import AT_LEAST, PressureLimit
+from epaopt.limits.limit import AT_LEAST, Limit, PressureLimit
 from epaopt.network.model import Network
-from epaopt.network.units import Quantity, short
+from epaopt.network.units import short
 from epaopt.results import Need, in_load_case
 from epaopt.sizing.explanation.projects.without_it import Failure, Outcome
 from epaopt.sizing.study import Study
 
 _MOST_NAMED = 4  # needs in one clause
 _MOST_CLAUSES = 3
-_SHORT_OF_ALL = 70, "m"  # a pressure that falls further short is only a figure of EPANET's
+_INCIDENTS = "hydrant", "closure"
 
 
 def reason(study: Study, outcome: Outcome) -> str:
@@ -26,13 +26,12 @@ def reason(study: Study, outcome: Outcome) -> str:
         f" Only the {outcome.nearest:,} nearest fires or closures were tried." if outcome.nearest else ""
     )
     if not failures:
-        return _where_nothing_fails(study) + checked
+        return f"Nothing was seen to fail without it.{checked}" if checked else _where_nothing_fails(study)
     alike = defaultdict(list)
     for failure in failures:
-        is_incident = failure.need.kind in ("hydrant", "closure")
-        alike[failure.need.kind, failure.need.load_case, None if is_incident else type(failure.limit)].append(
-            failure
-        )
+        need = failure.need
+        limit = None if need.kind in _INCIDENTS else type(failure.limit)
+        alike[need.kind, need.load_case, limit].append(failure)
     clauses = [_clause(study, own) for own in alike.values()]
     if len(clauses) > _MOST_CLAUSES:
         others = sum(map(len, list(alike.values())[_MOST_CLAUSES:]))
@@ -57,17 +56,19 @@ def _clause(study: Study, failures: list[Failure]) -> str:
     is_one = len(names) == 1
     if need.kind == "hydrant":
         clause = f"{_named('hydrant', names)} {'fails' if is_one else 'fail'}"
+        if worst.closed:
+            clause += " while " if is_one else " during a closure, such as that of "
+            clause += f"{network.link_noun(worst.closed)} {worst.closed}{' is closed' if is_one else ''}"
     elif need.kind == "closure":
         clause = f"the network cannot bear the loss of {_named(network.link_noun(need.id), names, 'or')}"
     elif is_one or worst.limit is None or worst.shortfall is None or isinstance(worst.limit, LevelLimit):
-        others = f", and {many(len(names) - 1, 'other place')} fail" if not is_one else ""
+        others = f", with a fault at {many(len(names) - 1, 'other place')} too" if not is_one else ""
         return f"{need.text[0].lower()}{need.text[1:]}{others}" if need.id else need.text
     else:
         index = (network.node_index if need.kind == "node" else network.link_index)[need.id]
         noun = worst.limit.noun(network, index).lower().replace("node", "junction")
         side = "little" if worst.limit.side == AT_LEAST else "much"
-        quantity = worst.limit.words.removeprefix("a ").removeprefix("an ").removesuffix(" of")
-        clause = f"{_named(noun, names)} have too {side} {quantity}"
+        clause = f"{_named(noun, names)} have too {side} {_quantity(worst.limit)}"
     if _needs_its_load_case(study, need):
         clause += f" {in_load_case(need.load_case)}"
     return clause + _by_how_much(network, worst, is_one)
@@ -85,13 +86,24 @@ def _needs_its_load_case(study: Study, need: Need) -> bool:
 
 def _by_how_much(network: Network, worst: Failure, is_one: bool) -> str:
     limit = worst.limit
-    if limit is None or worst.shortfall is None:
+    reading = worst.reading
+    if limit is None or reading is None or reading.value is None or worst.shortfall is None:
         return ""
     is_low_pressure = isinstance(limit, PressureLimit) and limit.side == AT_LEAST
-    if is_low_pressure and worst.shortfall > network.units.of(*_SHORT_OF_ALL, Quantity.PRESSURE):
+    if is_low_pressure and reading.value < 0:  # below that, a pressure is only a figure of EPANET's
         return ", with no pressure left" if is_one else ", the worst with no pressure left"
     figure = f"{short(worst.shortfall, 2)} {network.units.name(limit.quantity)}"
-    return f", by {figure}" if is_one else f", by up to {figure}"
+    text = f", by {figure}" if is_one else f", by up to {figure}"
+    if worst.need.kind in _INCIDENTS and not is_low_pressure:  # a reader would take it for pressure
+        index = network.node_index[reading.node] if reading.node else network.link_index[reading.link or ""]
+        place = limit.place(network, index)
+        text += f" of {_quantity(limit)} at {place[0].lower()}{place[1:]}"
+    return text
+
+
+def _quantity(limit: Limit) -> str:
+    """Such as `head loss`."""
+    return limit.words.removeprefix("a ").removeprefix("an ").removesuffix(" of")
 
 
 def _named(noun: str, names: list[str], conjunction: str = "and") -> str:

@@ -14,7 +14,7 @@ from epaopt.compute.workers import PerThread
 from epaopt.limits.limit import Limit
 from epaopt.network.hydraulics import Pipes
 from epaopt.network.simulation import Simulation
-from epaopt.results import BASE_CASE, Need
+from epaopt.results import BASE_CASE, Need, Reading
 from epaopt.sizing.decisions.pipe_sizes import PipeWorks, lowest_at_nodes, nominal_sizes
 from epaopt.sizing.decisions.pipes.options import UNRATED, Action
 from epaopt.sizing.evaluation.epanet.case_run import CaseRun
@@ -44,8 +44,18 @@ class Failure(NamedTuple):
     margin: float
     limit: Limit | None = None
     """None if there is no water at all, or if EPANET cannot balance the run."""
-    shortfall: float | None = None
-    """In the limit's unit, if it has figures."""
+    reading: Reading | None = None
+    """That limit's worst. None if there is no limit."""
+    closed: str | None = None
+    """What is out of service during a hydrant's fire."""
+
+    @property
+    def shortfall(self) -> float | None:
+        """In the limit's unit, if it has figures."""
+        reading = self.reading
+        if reading is None or reading.value is None or reading.bound is None:
+            return None
+        return abs(reading.value - reading.bound)
 
 
 class Outcome(NamedTuple):
@@ -59,7 +69,7 @@ class Outcome(NamedTuple):
     """How many fires and closures were run, if not all."""
 
 
-class _Work(NamedTuple):
+class _Shared(NamedTuple):
     """What every site's runs read."""
 
     study: Study
@@ -74,7 +84,7 @@ class WithoutEach:
         study = self._study = confirmed.study
         self._works = confirmed.works.pipes
         self._sites = sites
-        self._may_close = study.pipe_sizes.may_close | _laid(study, self._works) & study.network.is_open
+        self._may_close = study.pipe_sizes.may_close | (_laid(study, self._works) & study.network.is_open)
         self._has_water = self._supplied([])
         seconds_each = study.epanet_seconds / len(study.runs)
         self._most_incidents = max(
@@ -87,8 +97,8 @@ class WithoutEach:
         cut_off = [self._cut_off(site) for site in self._sites]
         runs = PerThread(partial(CaseRuns, study.network, study.runs, self._may_close))
         to_run = [site for site, failures in zip(self._sites, cut_off, strict=True) if not failures]
-        work = job.workers.share(_Work(study, self._works, runs)) if to_run else None
-        by_runs = job.workers.spread(_outcome, ((work, site, self._runs_for(site)) for site in to_run))
+        shared = job.workers.share(_Shared(study, self._works, runs)) if to_run else None
+        by_runs = job.workers.spread(_outcome, ((shared, site, self._runs_for(site)) for site in to_run))
         for failures in cut_off:
             yield Outcome(failures, cuts_off=True) if failures else next(by_runs)
 
@@ -154,19 +164,21 @@ def _pipes(study: Study, works: PipeWorks, site: list[int]) -> Pipes:
     return pipes
 
 
-def _outcome(work: _Work, site: list[int], indices: Ints) -> Outcome:
-    study, works, _ = work
+def _outcome(shared: _Shared, site: list[int], indices: Ints) -> Outcome:
+    study, works, _ = shared
     pipes = _pipes(study, works, site)
     ratings = np.full(len(pipes.diameter), UNRATED)
     ratings[list(works)] = [option.rating for option in works.values()]
     ratings[site] = UNRATED
-    runs = work.runs.get()
+    runs = shared.runs.get()
     runs.change(partial(_apply, pipes, lowest_at_nodes(study.network, ratings)))
     failures = [failure for index in indices.tolist() for failure in _failures(runs[index])]
-    failures.sort(key=lambda failure: failure.margin)
-    worst_of_each = {(each.need.kind, each.need.id, each.need.load_case): each for each in reversed(failures)}
+    worst_of_each: dict[tuple[str, str, str], Failure] = {}
+    for failure in sorted(failures, key=lambda each: each.margin):
+        need = failure.need
+        worst_of_each.setdefault((need.kind, need.id, need.load_case), failure)
     nearest = int(study.runs.is_incident[indices].sum()) if len(indices) < len(study.runs) else None
-    return Outcome(sorted(worst_of_each.values(), key=lambda failure: failure.margin), nearest=nearest)
+    return Outcome(list(worst_of_each.values()), nearest=nearest)
 
 
 def _apply(pipes: Pipes, rating: Floats, simulation: Simulation) -> None:
@@ -175,27 +187,29 @@ def _apply(pipes: Pipes, rating: Floats, simulation: Simulation) -> None:
 
 
 def _failures(run: CaseRun) -> Iterator[Failure]:
-    """The hydrant and the closure of a run that fails; or if it has neither, each place that does."""
+    """The hydrant of a run that fails, or else its closure; or if it has neither, each place that does."""
     if run.margins().min() >= 0:
         return
     network = run.simulation.network
     conditions = run.case.conditions
     incident = conditions.incident
     run_result = run.simulate()
-    of_incident = [
-        (kind, name) for kind, name in (("hydrant", incident.hydrant), ("closure", incident.pipe)) if name
-    ]
+    of_incident = None
+    closed = None
+    if incident.hydrant:
+        of_incident = "hydrant", incident.hydrant
+        closed = incident.pipe
+    elif incident.pipe:
+        of_incident = "closure", incident.pipe
+
     rows = [row for _, row in readings.broken_rows([run_result])]
     if not rows:
+        kind, name = of_incident or ("network", "")
         text = readings.broken(network, [run_result])[0].text
-        for kind, name in of_incident or [("network", "")]:
-            yield Failure(Need(kind=kind, id=name, load_case=conditions.name, text=text), -np.inf)
+        yield Failure(Need(kind=kind, id=name, load_case=conditions.name, text=text), -np.inf, closed=closed)
     for row in rows[:1] if of_incident else rows:
         reading = readings.worst_reading(network, run_result, row)
         place = ("node", reading.node) if reading.node else ("link", reading.link or "")
-        shortfall = (
-            None if reading.value is None or reading.bound is None else abs(reading.value - reading.bound)
-        )
-        for kind, name in of_incident or [place]:
-            need = Need(kind=kind, id=name, load_case=conditions.name, text=reading.text)
-            yield Failure(need, float(run_result.margins[row]), run.case.limit(row), shortfall)
+        kind, name = of_incident or place
+        need = Need(kind=kind, id=name, load_case=conditions.name, text=reading.text)
+        yield Failure(need, float(run_result.margins[row]), run.case.limit(row), reading, closed)
