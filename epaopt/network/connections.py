@@ -26,3 +26,11 @@ def islands(text: InpText) -> list[list[str]]:
     for node in np.flatnonzero(~np.isin(part, part[: len(sources)])):
         groups.setdefault(part[node], []).append(names[node])
     return list(groups.values())
+
+
+def by_part(members: Ints, part: Ints) -> list[list[int]]:
+    """The members of each part, in the order in which they come. `part` has an entry for each member."""
+    gathered: dict[int, list[int]] = {}
+    for member, own in zip(members.tolist(), part.tolist(), strict=True):
+        gathered.setdefault(own, []).append(member)
+    return list(gathered.values())

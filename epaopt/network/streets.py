@@ -1,10 +1,8 @@
 """The streets of a network: its runs of pipes between intersections, sources, pumps and valves."""
 
-from collections import defaultdict
-
 import numpy as np
 
-from epaopt.network.connections import parts
+from epaopt.network.connections import by_part, parts
 from epaopt.network.model import Network
 
 
@@ -21,7 +19,4 @@ def streets(network: Network) -> list[list[int]]:
     meeting = np.flatnonzero(is_on_the_way[ends])
     pairs = np.repeat(pipes, 2)[meeting[np.argsort(ends[meeting], kind="stable")]].reshape(-1, 2)
     street_of = parts(len(network.link_ids), pairs)
-    by_street = defaultdict(list)
-    for pipe in pipes.tolist():
-        by_street[street_of[pipe]].append(pipe)
-    return list(by_street.values())
+    return by_part(pipes, street_of[pipes])

@@ -210,8 +210,7 @@ class PipeSizes(DecisionKind[PipeOption]):
         matches: Bools = self.diameters[link] == saved.diameters[name]
         matches &= self.roughnesses[link] == saved.roughness.get(name, self.network.roughness[link])
         if saved.classes:
-            classes = [option.pressure_class for option in self.options[link]]
-            classes += classes[-1:] * (len(matches) - len(classes))
+            classes = [option.pressure_class for option in _to_width(self.options[link], len(matches))]
             matches &= np.isclose(classes, saved.classes.get(name, UNRATED))
         return matches
 
@@ -243,8 +242,7 @@ class PipeSizes(DecisionKind[PipeOption]):
         self.costs = np.zeros((len(self), width))
         for decision, links in enumerate(self.links):
             for link in links:
-                options = self.options[link]
-                padded = options + options[-1:] * (width - len(options))
+                padded = _to_width(self.options[link], width)
                 self.decision_of[link] = decision
                 self.diameters[link] = [option.diameter for option in padded]
                 self.roughnesses[link] = [option.roughness for option in padded]
@@ -255,6 +253,20 @@ class PipeSizes(DecisionKind[PipeOption]):
                 self.is_new[link] = [option.is_new for option in padded]
             self.costs[decision] = self.link_costs[links].sum(axis=0)
         self.is_option = np.arange(width) < self.counts[:, None]
+
+
+def pipes_after(network: Network, works: PipeWorks) -> Pipes:
+    """The diameter and roughness of every link, with these works done."""
+    pipes = Pipes(network.diameter.copy(), network.roughness.copy())
+    pipes.diameter[list(works)] = [option.diameter for option in works.values()]
+    pipes.roughness[list(works)] = [option.roughness for option in works.values()]
+    return pipes
+
+
+def _to_width(options: list[PipeOption], width: int) -> list[PipeOption]:
+    """The options as a row of the tables, which the last of them fills out."""
+    lacking = width - len(options)
+    return options + [options[-1]] * lacking
 
 
 def nominal_sizes(network: Network, works: PipeWorks | None) -> Floats:

@@ -159,7 +159,8 @@ class Rules:
         before = design.copy()
         for feeder, pipe in self.breaks_taper(design).tolist():
             decision = decision_of[feeder]
-            least = self.taper_sizes[pipe, design[decision_of[pipe]]] * (1 - SAME_SIZE)
+            option = design[decision_of[pipe]]
+            least = self.taper_sizes[pipe, option] * (1 - SAME_SIZE)
             large_enough = allowed[decision] & (self.nominal[feeder] >= least)
             if large_enough.any() and self.taper_sizes[feeder, design[decision]] < least < NOT_NEW / 2:
                 design[decision] = np.where(large_enough, self._pipe_sizes.costs[decision], np.inf).argmin()

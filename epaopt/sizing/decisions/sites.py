@@ -1,12 +1,10 @@
 """Sites: the sets of works that are joined to one another by their nodes. Each has a fixed charge."""
 
-from collections import defaultdict
-
 import numpy as np
 
 from epaopt.compute.arrays import Bools, Floats, Ints
 from epaopt.compute.compiling import kernel, lean
-from epaopt.network.connections import parts
+from epaopt.network.connections import by_part, parts
 from epaopt.network.model import Network
 from epaopt.network.zones import root_of
 from epaopt.sizing.decisions.pipe_sizes import PipeSizes, PipeWorks
@@ -14,12 +12,9 @@ from epaopt.sizing.decisions.pipe_sizes import PipeSizes, PipeWorks
 
 def sites_of(network: Network, works: PipeWorks) -> list[list[int]]:
     """The pipes of each site."""
-    links = [link for link, option in works.items() if option.is_work]
+    links = np.array([link for link, option in works.items() if option.is_work], dtype=np.int64)
     part = parts(len(network.node_ids), network.ends[links])
-    by_site = defaultdict(list)
-    for link in links:
-        by_site[part[network.ends[link, 0]]].append(link)
-    return list(by_site.values())
+    return by_part(links, part[network.ends[links, 0]])
 
 
 class SiteCharges:

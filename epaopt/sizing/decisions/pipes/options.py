@@ -1,6 +1,5 @@
 """What can be done with each pipe, and at what price."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from enum import StrEnum
 from itertools import pairwise
@@ -10,7 +9,7 @@ import numpy as np
 from epaopt.compute.arrays import Floats
 from epaopt.errors import some
 from epaopt.limits.by_size import SAME_SIZE
-from epaopt.network.connections import parts
+from epaopt.network.connections import by_part, parts
 from epaopt.network.model import Network
 from epaopt.network.patch import number
 from epaopt.network.units import Quantity, Units, short
@@ -108,10 +107,8 @@ def pipe_groups(network: Network, settings: Sizing) -> list[list[int]]:
     groups = listed + [[pipe for pipe in group if pipe in may_change] for group in found]
     pairs = np.array([pair for group in groups for pair in pairwise(group)], dtype=np.int64)
     part = parts(len(network.link_ids), pairs)
-    merged = defaultdict(list)
-    for pipe in np.unique(pairs).tolist():
-        merged[part[pipe]].append(pipe)
-    return list(merged.values())
+    pipes = np.unique(pairs)
+    return by_part(pipes, part[pipes])
 
 
 def price_between_sizes(catalog: list[Size], diameter: float) -> float:

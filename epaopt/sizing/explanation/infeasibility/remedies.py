@@ -11,12 +11,12 @@ from epaopt.errors import many, some
 from epaopt.limits.by_size import SAME_SIZE
 from epaopt.limits.levels import are_empty
 from epaopt.limits.limit import AT_LEAST
-from epaopt.network.hydraulics import Pipes
 from epaopt.network.model import Network
 from epaopt.network.units import clock_time, short
 from epaopt.results import in_load_case
 from epaopt.sidecar.sizing import Sizing
 from epaopt.sizing.decisions.kind import PIPE_EFFECTS
+from epaopt.sizing.decisions.pipe_sizes import pipes_after
 from epaopt.sizing.evaluation.epanet.case_run import SimulationResult
 from epaopt.sizing.evaluation.sensitivity.relief import relief
 from epaopt.sizing.explanation.confirming.confirmation import Confirmation
@@ -153,9 +153,7 @@ def _bottlenecks(nearest: Confirmation) -> Iterator[str]:
         return
     pipe_sizes = study.pipe_sizes
     works = nearest.works.pipes
-    pipes = Pipes(study.network.diameter.copy(), study.network.roughness.copy())
-    pipes.diameter[list(works)] = [option.diameter for option in works.values()]
-    pipes.roughness[list(works)] = [option.roughness for option in works.values()]
+    pipes = pipes_after(study.network, works)
     by_link = relief(study.sensitivities(), pipes, nearest.rating)
 
     fixed = []

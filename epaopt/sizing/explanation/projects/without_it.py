@@ -15,7 +15,7 @@ from epaopt.limits.limit import Limit
 from epaopt.network.hydraulics import Pipes
 from epaopt.network.simulation import Simulation
 from epaopt.results import BASE_CASE, Need, Reading
-from epaopt.sizing.decisions.pipe_sizes import PipeWorks, lowest_at_nodes, nominal_sizes
+from epaopt.sizing.decisions.pipe_sizes import PipeWorks, lowest_at_nodes, nominal_sizes, pipes_after
 from epaopt.sizing.decisions.pipes.options import UNRATED, Action
 from epaopt.sizing.evaluation.epanet.case_run import CaseRun
 from epaopt.sizing.evaluation.epanet.case_runs import CaseRuns
@@ -157,9 +157,7 @@ def _pipes(study: Study, works: PipeWorks, site: list[int]) -> Pipes:
     network = study.network
     undone = set(site)
     others = {link: option for link, option in works.items() if link not in undone}
-    pipes = Pipes(network.diameter.copy(), network.roughness.copy(), nominal_sizes(network, others))
-    pipes.diameter[list(others)] = [option.diameter for option in others.values()]
-    pipes.roughness[list(others)] = [option.roughness for option in others.values()]
+    pipes = pipes_after(network, others)._replace(nominal=nominal_sizes(network, others))
     pipes.diameter[[link for link in site if works[link].action is Action.LAY]] = 0.0
     return pipes
 
