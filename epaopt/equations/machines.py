@@ -12,10 +12,23 @@ from epaopt.network.model import Network
 from epaopt.network.toolkit import Project
 
 LEAST_SLOPE = 1e-6  # of head against flow, so that no conductance is infinite
+PREFERRED_REGION = 0.7, 1.2  # of the flow of best efficiency, by the Hydraulic Institute (ANSI/HI 9.6.3)
 _VALVE_HEAD = 30.0  # feet; stands in for a shutoff head
 _TABLE_ROWS = 4000
 _CONSTANT_POWER_FLOWS = 1e-4, 1e4  # ft3/s: the range that is tabulated
 _FAR_PAST_ITS_CURVE = 4  # times a curve's last flow
+
+
+def has_a_best(efficiency: Floats) -> bool:
+    """Whether these rows of flow and efficiency show a flow at which the pump does best."""
+    return bool(len(efficiency) and np.ptp(efficiency[:, 1]))
+
+
+def pump_curves(project: Project, pump: int) -> tuple[Floats, Floats]:
+    """A pump's rows of flow and lift, and of flow and efficiency. Either may be empty."""
+    indices = [int(project.values(of, [pump])[0]) for of in (Link.HEAD_CURVE, Link.EFFICIENCY_CURVE)]
+    head, efficiency = (project.curve(index) if index else np.zeros((0, 2)) for index in indices)
+    return head, efficiency
 
 
 @dataclass(frozen=True)
@@ -42,6 +55,20 @@ class PumpCurve:
             exponent = np.log((top - rest[1][1]) / (top - rest[0][1])) / np.log(rest[1][0] / rest[0][0])
             return cls(points, top, exponent, 0.0)
         return cls(points, top, 0.0, points[-1, 1])
+
+    def design_flow(self, efficiency: Floats) -> float:
+        """The flow that the pump is made for. `efficiency` has rows of flow and efficiency, if any are known.
+
+        Without a best efficiency, it is EPANET's design point, or else the flow of most power.
+        """
+        if has_a_best(efficiency):
+            return float(efficiency[efficiency[:, 1].argmax(), 0])
+        if not len(self.points):
+            return np.nan
+        if self.exponent:
+            return float(self.points[len(self.points) // 2, 0])
+        flows = np.linspace(self.points[0, 0], self.points[-1, 0], 101)
+        return float(flows[(flows * np.interp(flows, *self.points.T)).argmax()])
 
     def table(self, speed: float, work: float) -> Floats:
         """Rows of flow and lift at a speed, so close together that straight lines between them will do.

@@ -6,23 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from epaopt.compute.arrays import Floats
-from epaopt.equations.machines import PumpCurve
+from epaopt.equations.machines import PREFERRED_REGION, PumpCurve, has_a_best, pump_curves
 from epaopt.errors import some
 from epaopt.health.clauses import sentence_of
 from epaopt.health.survey import Survey
-from epaopt.network.codes import Link, State
+from epaopt.network.codes import State
 from epaopt.network.model import Network
-from epaopt.network.units import Quantity, short
-from epaopt.results import Finding, Graph, Line, PumpHealth
-from epaopt.sizing.explanation.graphs.lines import AFTER, POINTS, rounded, thinned_line
+from epaopt.network.units import short
+from epaopt.results import Finding, Graph, PumpHealth
+from epaopt.sizing.explanation.graphs.lines import AFTER, thinned_line
+from epaopt.sizing.explanation.graphs.pump_curves import curve_graph, duty_points
 
-# Shares of the design flow. The first is the Hydraulic Institute's preferred region (ANSI/HI 9.6.3). The
-# second is wider, for a design flow that is only inferred from the head curve.
-_AROUND_BEST_EFFICIENCY = 0.7, 1.2
-_AROUND_A_GUESS = 0.5, 1.5
+_AROUND_A_GUESS = 0.5, 1.5  # shares of a design flow that is only inferred from the head curve
 _OFTEN = 0.25  # of its running time
 _MOST_GRAPHS = 24
-_MOST_POINTS = 60
 
 
 class _Rating(NamedTuple):
@@ -67,18 +64,12 @@ class Pumps:
             rating = self._ratings[pump]
             assert rating
             flows, lifts, _ = self._duty(pump)
-            shown = np.argsort(flows)[np.unique(np.linspace(0, len(flows) - 1, _MOST_POINTS).astype(int))]
-            duty = Line(
-                name="Where it runs", role=POINTS, x=flows[shown].round(4).tolist(), y=rounded(lifts[shown])
-            )
-            yield Graph(
-                kind="pump_curve",
-                title=f"Pump {row.pump}",
-                note=f"It {row.problem}." if row.problem else "",
-                x_label=f"Flow at full speed ({network.units.flow})",
-                y_label=f"Lift ({network.units.name(Quantity.LENGTH)})",
-                lines=[thinned_line("Its curve", AFTER, *rating.curve.T), duty],
-            )
+            lines = [
+                thinned_line("Its curve", AFTER, *rating.curve.T),
+                duty_points("Where it runs", flows, lifts),
+            ]
+            note = f"It {row.problem}." if row.problem else ""
+            yield curve_graph(network, f"Pump {row.pump}", note, lines, of_flow="Flow at full speed")
 
     def _duty(self, pump: int) -> tuple[Floats, Floats, Floats]:
         """At each step at which it runs: its flow and lift as if at full speed, and the step's share."""
@@ -121,22 +112,12 @@ class Pumps:
 def _ratings(network: Network) -> list[_Rating | None]:
     """By pump. One of constant power has none."""
     with network.open() as project:
-        curves = [
-            [project.curve(int(index)) if index else None for index in project.values(of, network.pumps)]
-            for of in (Link.HEAD_CURVE, Link.EFFICIENCY_CURVE)
-        ]
-    return [
-        None if head is None else _rating(head, efficiency) for head, efficiency in zip(*curves, strict=True)
-    ]
+        curves = [pump_curves(project, pump) for pump in network.pumps.tolist()]
+    return [_rating(head, efficiency) if len(head) else None for head, efficiency in curves]
 
 
-def _rating(points: Floats, efficiency: Floats | None) -> _Rating:
+def _rating(points: Floats, efficiency: Floats) -> _Rating:
     curve = PumpCurve.of(points)
     table = curve.table(speed=1.0, work=0.0)
-    table = table[table[:, 1] >= 0]
-    if efficiency is not None and np.ptp(efficiency[:, 1]):
-        return _Rating(table, float(efficiency[efficiency[:, 1].argmax(), 0]), _AROUND_BEST_EFFICIENCY)
-    if curve.exponent:  # EPANET takes the only point, or the middle one of three, as the design point
-        return _Rating(table, float(points[len(points) // 2, 0]), _AROUND_A_GUESS)
-    flows = np.linspace(points[0, 0], points[-1, 0], 101)
-    return _Rating(table, float(flows[(flows * np.interp(flows, *points.T)).argmax()]), _AROUND_A_GUESS)
+    region = PREFERRED_REGION if has_a_best(efficiency) else _AROUND_A_GUESS
+    return _Rating(table[table[:, 1] >= 0], curve.design_flow(efficiency), region)

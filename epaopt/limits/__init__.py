@@ -1,10 +1,11 @@
 """Every kind of limit on a design, each in a file of its own: its key, its unit, its test and its words."""
 
+from epaopt.limits.chosen_pumps import LeastDuty, MostDuty, NewPumpStall, PumpRunOut
 from epaopt.limits.delivery import StorageInflow, TankDraw
 from epaopt.limits.full_demand import FullDemand, FullDemandPressure
 from epaopt.limits.headloss import MaxHeadloss
 from epaopt.limits.inflow import InflowPressure
-from epaopt.limits.levels import MinLevel, NoEmptyTank, Refill, TankLevel
+from epaopt.limits.levels import MinLevel, NewTankNotEmpty, NoEmptyTank, Refill, TankLevel
 from epaopt.limits.limit import Limit
 from epaopt.limits.pressure import MaxPressure, MinPressure
 from epaopt.limits.pressure_class import PressureClass
@@ -33,5 +34,10 @@ LIMITS: tuple[Limit, ...] = (
     NoEmptyTank(),
     StorageInflow(),
     TankDraw(),
+    NewPumpStall(),
+    PumpRunOut(),
+    LeastDuty(),
+    MostDuty(),
+    NewTankNotEmpty(),
 )
 KEYS = {limit.name: limit for limit in LIMITS if limit.is_key}

@@ -43,7 +43,7 @@ class StorageInflow(MeanInflowLimit):
 
     def bounds(self, setting: CaseContext) -> Floats:
         network = setting.network
-        is_watched = ~network.is_junction
+        is_watched = ~network.is_junction & ~setting.is_left_out
         if setting.duration >= DAY:  # by then a tank has given back what it took, and its level tells more
             is_watched &= ~network.is_tank
         return np.where(is_watched & setting.is_base & setting.has_file, self.lifted, np.nan)
@@ -64,7 +64,7 @@ class TankDraw(MeanInflowLimit):
 
     def bounds(self, setting: CaseContext) -> Floats:
         applies = setting.is_base and setting.is_snapshot and setting.has_file and setting.prices_energy
-        return np.where(setting.network.is_tank & applies, self.lifted, np.nan)
+        return np.where(setting.network.is_tank & ~setting.is_left_out & applies, self.lifted, np.nan)
 
     def beside_file(self, network: Network, bounds: Floats, in_file: Floats) -> Floats:
         least = in_file - _TOLERANCE * np.abs(in_file) - self.in_units(network, self.noise)

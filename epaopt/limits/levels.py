@@ -10,7 +10,7 @@ from epaopt.network.patterns import DAY
 from epaopt.network.units import Quantity
 
 EMPTY = 1, "mm"  # above a tank's minimum level
-NEEDS_STORAGE = "give it more pumping or more storage"
+NEEDS_STORAGE = "give it more pumping or more storage, which can be offered under `pumps` and `tanks`"
 
 
 def are_empty(network: Network, levels: Floats) -> Bools:
@@ -43,11 +43,10 @@ class LevelLimit(Limit):
     def shown(self, network: Network, element: int, reading: float) -> float:
         return float(reading - network.elevation[element])
 
-    def _heads(self, network: Network, levels: Floats, applies: bool) -> Floats:
-        """The head by node, from a level for each tank. NaN at other nodes, and at all if not `applies`."""
-        if not applies:
-            return np.full(len(network.node_ids), np.nan)
-        return np.asarray(network.elevation + network.at_tanks(levels))
+    def _heads(self, setting: CaseContext, levels: Floats, applies: Bools | bool) -> Floats:
+        """The head by node, from a level for each tank. NaN at other nodes, and where it does not apply."""
+        network = setting.network
+        return np.where(applies & ~setting.is_left_out, network.elevation + network.at_tanks(levels), np.nan)
 
 
 class MinLevel(LevelLimit):
@@ -59,7 +58,7 @@ class MinLevel(LevelLimit):
     can_be_negative = False
 
     def bounds(self, setting: CaseContext) -> Floats:
-        return self._heads(setting.network, setting.stated[self.name][setting.network.tanks], applies=True)
+        return self._heads(setting, setting.stated[self.name][setting.network.tanks], applies=True)
 
     def remedy(self, network: Network, value: float) -> str:
         return f"{NEEDS_STORAGE}; or {super().remedy(network, value)}"
@@ -85,10 +84,10 @@ class Refill(_FinalLevel):
 
     def bounds(self, setting: CaseContext) -> Floats:
         levels = setting.initial_level - self.in_units(setting.network, self.noise)
-        return self._heads(setting.network, levels, setting.must_refill)
+        return self._heads(setting, levels, setting.must_refill)
 
     def remedy(self, network: Network, value: float) -> str:
-        return "give it more pumping, or controls that fill it that far; or leave out `refill`"
+        return "give it more pumping, under `pumps`, or controls that fill it that far; or leave out `refill`"
 
 
 class TankLevel(_FinalLevel):
@@ -111,7 +110,7 @@ class TankLevel(_FinalLevel):
         if setting.duration >= DAY:
             levels = np.maximum(levels, (network.min_level + network.max_level) / 2)
         applies = setting.is_base and not setting.is_snapshot
-        return self._heads(network, levels - self.in_units(network, self.noise), applies)
+        return self._heads(setting, levels - self.in_units(network, self.noise), applies)
 
     def beside_file(self, network: Network, bounds: Floats, in_file: Floats) -> Floats:
         return np.asarray(np.minimum(bounds, in_file - self.in_units(network, self.noise)))
@@ -128,8 +127,8 @@ class NoEmptyTank(LevelLimit):
 
     def bounds(self, setting: CaseContext) -> Floats:
         network = setting.network
-        applies = not (setting.is_snapshot or setting.is_closure)
-        return self._heads(network, network.min_level + self.in_units(network, EMPTY), applies)
+        applies = self._is_watched(setting) & (not (setting.is_snapshot or setting.is_closure))
+        return self._heads(setting, network.min_level + self.in_units(network, EMPTY), applies)
 
     def over_the_run(self, network: Network, elements: Ints, readings: Floats, shares: Floats) -> Floats:
         """The heads, lowered where a tank is empty.
@@ -161,3 +160,19 @@ class NoEmptyTank(LevelLimit):
 
     def remedy(self, network: Network, value: float) -> str:
         return NEEDS_STORAGE
+
+    def _is_watched(self, setting: CaseContext) -> Bools:
+        return ~setting.is_new_tank
+
+
+class NewTankNotEmpty(NoEmptyTank):
+    """The same safeguard for a tank that is being bought, whatever the one in the file does."""
+
+    name = "new_tank_not_empty"
+    safeguard = "no new tank runs empty"
+
+    def beside_file(self, network: Network, bounds: Floats, in_file: Floats) -> Floats:
+        return self.beside_widest(network, bounds, in_file)
+
+    def _is_watched(self, setting: CaseContext) -> Bools:
+        return setting.is_new_tank

@@ -6,7 +6,7 @@ a serious one, so that limits of unlike kinds can be added up.
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,16 @@ from epaopt.network.units import Quantity, short
 AT_LEAST = 1
 AT_MOST = -1
 _NO_GAP = 1e-9  # a value this near its bound is said to be just at it
+
+
+class Duty(NamedTuple):
+    """The flows at which a new pump may run."""
+
+    least: float
+    """On average, like the next."""
+    most: float
+    last_flow: float
+    """At any step."""
 
 
 @dataclass(frozen=True)
@@ -42,11 +52,20 @@ class CaseContext:
     lift_in_file: Floats  # by pump, the most in the base case; NaN if it is not known
     needs_full_demand: bool  # where demand depends on pressure, all of it must be met
     prices_energy: bool  # the cost of pumping is part of the objective
+    duties: dict[int, Duty]  # by link, for each new pump
+    is_new_tank: Bools  # by node, like the next
+    is_left_out: Bools
     floors: Floats | None = None  # by node, the pressure below which a need fails though no minimum is set
 
     @property
     def is_snapshot(self) -> bool:
         return not self.duration
+
+    def at_new_pumps(self, values: list[float]) -> Floats:
+        """By link, from a value for each of `duties`; NaN elsewhere."""
+        by_link = np.full(len(self.network.link_ids), np.nan)
+        by_link[list(self.duties)] = values
+        return by_link
 
 
 class Limit:

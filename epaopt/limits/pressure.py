@@ -3,7 +3,9 @@
 from epaopt.limits.limit import AT_LEAST, AT_MOST, PressureLimit
 from epaopt.network.model import Network
 
-NEEDS_A_VALVE = "put a pressure-reducing valve or a break-pressure tank before it"
+NEEDS_A_VALVE = (
+    "put a pressure-reducing valve or a break-pressure tank before it (`valves` offers places for one)"
+)
 
 
 class MinPressure(PressureLimit):
@@ -17,7 +19,7 @@ class MinPressure(PressureLimit):
         return (
             super().remedy(network, value)
             if value >= 0
-            else "bring more head to it, or put less demand on it"
+            else "bring more head to it, as by a pump under `pumps` or a higher floor under `tanks`; or put less demand on it"
         )
 
 

@@ -14,6 +14,4 @@ class PressureClass(PressureLimit):
     follows_design = True
 
     def remedy(self, network: Network, value: float) -> str:
-        return (
-            "add a product of a higher pressure class to the catalogue, or reduce the pressure with a valve"
-        )
+        return "add a product of a higher pressure class to the catalogue, or offer a reducing valve under `valves`"

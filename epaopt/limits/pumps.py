@@ -18,6 +18,12 @@ _TROUBLES = {
 }
 
 
+def _but_for_new_pumps(setting: CaseContext, bounds: Floats) -> Floats:
+    """A new pump has limits of its own, whatever the file's did."""
+    bounds[list(setting.duties)] = np.nan
+    return bounds
+
+
 class StateLimit(Limit):
     """A limit on the state of a link, as EPANET numbers them."""
 
@@ -47,7 +53,8 @@ class PumpStall(StateLimit):
     side = AT_LEAST
 
     def bounds(self, setting: CaseContext) -> Floats:
-        return np.where(setting.network.link_kind == LinkKind.PUMP, State.STALLED + 0.5, np.nan)
+        bounds = np.where(setting.network.link_kind == LinkKind.PUMP, State.STALLED + 0.5, np.nan)
+        return _but_for_new_pumps(setting, bounds)
 
     def beside_file(self, network: Network, bounds: Floats, in_file: Floats) -> Floats:
         return self.no_worse(network, bounds, in_file)
@@ -63,7 +70,7 @@ class PumpOrValveWarning(StateLimit):
     looks_at_widest = True
 
     def bounds(self, setting: CaseContext) -> Floats:
-        return np.where(setting.network.is_pipe, np.nan, State.ACTIVE + 0.5)
+        return _but_for_new_pumps(setting, np.where(setting.network.is_pipe, np.nan, State.ACTIVE + 0.5))
 
     def beside_file(self, network: Network, bounds: Floats, in_file: Floats) -> Floats:
         """A flow valve that stands wide open for part of the day is no fault, whenever that is."""
@@ -96,7 +103,7 @@ class PumpLift(Limit):
         bounds = np.full(len(network.link_ids), np.nan)
         if setting.has_file:
             bounds[network.pumps] = np.nan_to_num(-self._most(network, setting.lift_in_file), nan=self.lifted)
-        return bounds
+        return _but_for_new_pumps(setting, bounds)
 
     def beside_file(self, network: Network, bounds: Floats, in_file: Floats) -> Floats:
         lift = np.fmax.reduce(-in_file)

@@ -81,6 +81,17 @@ def feeders(network: Network) -> Ints:
     return feeder
 
 
+def bridges(network: Network, usable_links: Bools, is_source: Bools) -> dict[int, int]:
+    """For each link that is the only way from these sources to what lies beyond it, its near end."""
+    root = len(is_source)
+    ends = np.where(is_source[network.ends], root, network.ends)
+    return {
+        visit.link: int(network.ends[visit.link].sum()) - node
+        for node, visit in _depth_first(ends, usable_links, root).items()
+        if node != root and visit.earliest == visit.order
+    }
+
+
 def dead_ends(network: Network, usable_links: Bools, is_in_use: Bools) -> Bools:
     """The usable links that lie on no path between two nodes which are in use, and so carry nothing."""
     root = len(is_in_use)

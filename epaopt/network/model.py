@@ -18,6 +18,8 @@ from epaopt.network.units import FIRST_METRIC_FLOW, FLOW_UNITS, PRESSURE_UNITS, 
 # Trials granted beyond the file's own, where UNBALANCED STOP would end a run early.
 EXTRA_TRIALS = 10
 
+FITTING = "[fitting]"  # in a junction's comment: it is a valve's outlet or a joint, and has no customer
+
 Point = tuple[float, float]
 
 
@@ -98,6 +100,13 @@ class Network:
         return self.has_demand | self.has_emitter
 
     @cached_property
+    def is_fitting(self) -> Bools:
+        """The junctions that a design has added, unless they have since been given a demand."""
+        rows = self.text.rows("JUNCTIONS")
+        names = {row.fields[0] for row in rows if FITTING in self.text.lines[row.index].partition(";")[2]}
+        return np.array([name in names for name in self.node_ids]) & ~self.draws_water
+
+    @cached_property
     def on_island(self) -> Bools:
         """The junctions that no link, open or closed, joins to a reservoir or a tank."""
         return ~self.supplied(np.ones(len(self.link_ids), dtype=bool))
@@ -157,17 +166,17 @@ class Network:
             bends.setdefault(name, []).append(point)
         return bends
 
+    def path_of(self, link: int) -> list[Point]:
+        """The points of a link as it is drawn, from its start to its end. Empty if either has no place."""
+        start, end = (self.coordinates.get(self.node_ids[node]) for node in self.ends[link])
+        if start is None or end is None:
+            return []
+        return [start, *self.vertices.get(self.link_ids[link], []), end]
+
     def middle(self, link: str) -> Point | None:
         """The point halfway along a link as it is drawn."""
-        start_node, end_node = self.ends[self.link_index[link]]
-        start = self.coordinates.get(self.node_ids[start_node])
-        end = self.coordinates.get(self.node_ids[end_node])
-        if start is None or end is None:
-            return None
-        path = np.array([start, *self.vertices.get(link, []), end])
-        along = np.r_[0, np.cumsum(np.hypot(*np.diff(path, axis=0).T))]
-        halfway = along[-1] / 2
-        return float(np.interp(halfway, along, path[:, 0])), float(np.interp(halfway, along, path[:, 1]))
+        path = self.path_of(self.link_index[link])
+        return along(path, 0.5)[0] if path else None
 
     def _points(self, section: str) -> list[tuple[str, Point]]:
         points = []
@@ -257,6 +266,15 @@ class Network:
         return Units(
             flow, per_cfs, pressure, float(f"{per_head:.12g}"), project.option(Option.SPECIFIC_GRAVITY)
         )
+
+
+def along(path: list[Point], share: float) -> tuple[Point, int]:
+    """The point at a share of a path's length, and how many of its bends come before it."""
+    points = np.array(path)
+    distance = np.r_[0, np.cumsum(np.hypot(*np.diff(points, axis=0).T))]
+    reached = share * distance[-1]
+    x, y = (float(np.interp(reached, distance, points[:, axis])) for axis in (0, 1))
+    return (x, y), int((distance[1:-1] < reached).sum())
 
 
 def as_typed(values: Floats) -> Floats:

@@ -30,7 +30,7 @@ _PSI = {
 _ROUGHNESSES = {"mm": 1e-3, "millifeet": FOOT / 1000, "um": 1e-6} | {
     name: _LENGTHS[name] for name in ("cm", "m", "in", "ft")
 }
-_VOLUMES = {"m3": 1.0, "L": 1e-3, "gal": US_GALLON, "ft3": FOOT**3}
+_VOLUMES = {"m3": 1.0, "L": 1e-3, "ML": 1e3, "gal": US_GALLON, "MG": 1e6 * US_GALLON, "ft3": FOOT**3}
 _TIMES = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _FLOWS = {
     "L/s": 1e-3, "L/min": 1e-3 / 60, "m3/s": 1.0, "m3/h": 1 / 3600, "m3/d": 1 / 86400, "ft3/s": FOOT**3,
@@ -49,7 +49,7 @@ _SPELLINGS = {
     "sec": "s", "second": "s", "minute": "min", "hr": "h", "hour": "h", "day": "d",
     "meter": "m", "metre": "m",
     "feet": "ft", "foot": "ft", "inch": "in", "inche": "in", '"': "in", "fps": "ft/s", "mps": "m/s",
-    "millimeter": "mm", "millimetre": "mm", "litre": "l", "liter": "l", "lt": "l", "seg": "s",
+    "gallon": "gal", "kl": "m3", "millimeter": "mm", "millimetre": "mm", "litre": "l", "liter": "l", "lt": "l", "seg": "s",
     "bar": "bar", "barg": "bar", "psig": "psi", "kgf": "kg", "usgpm": "gpm",
     "mft": "millifeet", "millifoot": "millifeet", "0001ft": "millifeet", "micron": "um",
 }  # fmt: skip

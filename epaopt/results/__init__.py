@@ -32,6 +32,7 @@ from epaopt.results.plan import BudgetPoint, PhaseResult, ProjectResult
 from epaopt.results.search import Runs, SearchRecord, Step
 from epaopt.results.sensors import Agreement, BlindSpot, Estimate, Layout, Sensor, SensorResult
 from epaopt.results.sizing import (
+    SPLIT_TOLERANCE,
     Buildability,
     Change,
     ClosureResult,
@@ -40,10 +41,12 @@ from epaopt.results.sizing import (
     LimitCost,
     NodeResult,
     PipeResult,
+    PlantResult,
     Price,
     Pumping,
     PumpResult,
     SizingResult,
+    Split,
     TankResult,
 )
 
@@ -55,6 +58,7 @@ __all__ = [
     "FORMAT",
     "NO_SUPPLY",
     "PHASES_FOLDER",
+    "SPLIT_TOLERANCE",
     "WAIVED",
     "Agreement",
     "BlindSpot",
@@ -83,6 +87,7 @@ __all__ = [
     "PhaseResult",
     "PipeHealth",
     "PipeResult",
+    "PlantResult",
     "Price",
     "ProjectResult",
     "PumpHealth",
@@ -95,6 +100,7 @@ __all__ = [
     "Sensor",
     "SensorResult",
     "SizingResult",
+    "Split",
     "Step",
     "Suspect",
     "TankHealth",

@@ -7,10 +7,56 @@ from epaopt.results.limits import BASE_CASE, CutOff, Need, Reading, Unmet
 from epaopt.results.plan import BudgetPoint, PhaseResult, ProjectResult
 from epaopt.results.search import SearchRecord
 
+SPLIT_TOLERANCE = 1e-4
+"""With split pipes, a proof is to within this share of the cost, since their lengths are rounded."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlantResult:
+    """What is chosen for one pump, tank or valve."""
+
+    kind: str
+    """pump, tank or valve."""
+    id: str
+    choice: str
+    """A pump's name, a tank's volume and floor, or a valve's setting; or else kept, or left out."""
+    cost: float
+    action: str
+    """new, kept, left out; or reset, for another setting of a valve that the file has."""
+    design_flow: float | None = None
+    volume: float | None = None
+    floor: float | None = None
+    setting: float | None = None
+    pipe: str | None = None
+    """The one that a new valve lets water into."""
+    inlet: str | None = None
+    """The node from which a valve takes it."""
+    phase: str | None = None
+    reason: str | None = None
+    """What would fail with the next cheaper choice, and the same pipes."""
+
+    @property
+    def is_work(self) -> bool:
+        return self.action in ("new", "reset")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Split:
+    """A pipe of the file that is laid in two sizes. The larger piece keeps its ID."""
+
+    pipe: str
+    second: str
+    """The ID of the smaller piece."""
+    joint: str
+    is_forwards: bool
+    """Whether the larger piece is at the pipe's start node, and not at its end."""
+    length: float
+    """Of the larger piece."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
-    """A choice of pipes, with its cost and resilience."""
+    """A choice of pipes and plant, with its cost and resilience."""
 
     cost: float | None
     """None only when a file that is being checked has placeholder diameters."""
@@ -26,6 +72,9 @@ class Design:
     """The pressure class of each new pipe that has one."""
     whole_life_cost: float | None = None
     """With `energy`: the cost, and that of the years of pumping, discounted."""
+    plant: list[PlantResult] = field(default_factory=list)
+    """Each pump, tank and valve that is chosen. `cost` includes them."""
+    splits: list[Split] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)

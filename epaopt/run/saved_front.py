@@ -19,9 +19,14 @@ from epaopt.run.request import Request
 from epaopt.sensors.task import broken_rules, score_layout
 from epaopt.sidecar.messages import not_one_of
 from epaopt.sidecar.task import DISTANCES
+from epaopt.sizing.decisions.plant.offers import Offers
+from epaopt.sizing.decisions.plant.scheme import Scheme
+from epaopt.sizing.decisions.plant.splits import Cut
 from epaopt.sizing.explanation.confirming.confirmation import Confirmation
 from epaopt.sizing.explanation.confirming.file_design import unmet_requirements
 from epaopt.sizing.explanation.explain import explained
+from epaopt.sizing.schemes.reasons import with_reasons
+from epaopt.sizing.schemes.studies import SchemeStudies
 from epaopt.sizing.study import Study
 from epaopt.sizing.task import prepare
 from epaopt.task.allowance import Allowance
@@ -153,20 +158,38 @@ def _confirmed_again(
     settings = pipeline.sidecar.sizing
     assert settings
     point = saved.front[number - 1] if number else saved
-    study = prepare(pipeline.network, pipeline.sidecar, settings, pipeline.job)
+    study = prepare(
+        pipeline.network, pipeline.sidecar, settings, pipeline.job, scheme=_restored_scheme(pipeline, point)
+    )
     confirmed = Confirmation.of(study, _restored(pipeline, study, point), pipeline.job)
     if not confirmed.is_feasible:
         worst = confirmed.broken[0]
         if any(limit.safeguard and limit.name == worst.limit for limit in LIMITS):
             raise _breaks_a_safeguard(pipeline, worst.text)
         raise _other_sidecar(pipeline, f"the saved design does not meet its limits ({worst.text})")
-    result = explained(confirmed, Allowance.unlimited(pipeline.job))
+    allowance = Allowance.unlimited(pipeline.job)
+    studies = SchemeStudies(pipeline.network, pipeline.sidecar, settings)
+    result = with_reasons(explained(confirmed, allowance), studies, confirmed, allowance)
     # The user may pick a point that `require` rules out.
     missed = list(unmet_requirements(result, settings))
     pipeline.job.warnings.extend(f"{reading.text}." for reading in missed)
     unmet = [Unmet(**vars(reading), excuse=WAIVED) for reading in missed] + result.unmet
     result = replace(result, unmet=unmet, front=saved.front, **_search_record(saved, picked=number))
     return result, confirmed.network
+
+
+def _restored_scheme(pipeline: Pipeline, point: Design) -> Scheme:
+    """The network with a saved point's plant and joints, provided that they are still on offer."""
+    network = pipeline.network
+    settings = pipeline.sidecar.sizing
+    assert settings
+    plant = Offers(network, settings).restore(point.plant)
+    if plant is None or (point.splits and not settings.split):
+        raise _other_sidecar(
+            pipeline, "it does not offer the pumps, tanks, valves or joints of the saved design"
+        )
+    scheme = Scheme.of(network, plant) if settings.has_plant else Scheme.as_it_stands(network)
+    return scheme.with_cuts([Cut(each.pipe, each.is_forwards, each.length) for each in point.splits])
 
 
 def _restored(pipeline: Pipeline, study: Study, point: Design) -> Ints:
@@ -181,7 +204,7 @@ def _restored(pipeline: Pipeline, study: Study, point: Design) -> Ints:
         ]
         if narrowed:
             raise _breaks_a_safeguard(pipeline, f"it narrows the standby pipe {some(narrowed)}")
-    if design is None or abs(float(study.space.cost(design)) - (point.cost or 0)) > _COST_TOLERANCE:
+    if design is None or abs(study.space.works(design).cost - (point.cost or 0)) > _COST_TOLERANCE:
         how = "its pipes, sizes or prices are not those of the saved design"
         if study.settings.replace:
             how += " (if it narrows a pipe, write `allow_narrower: true`)"

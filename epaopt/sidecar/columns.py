@@ -82,7 +82,7 @@ class ColumnRules:
         else:
             check_unscaled(unit)
             if kind == COST and "/" in unit:
-                raise ValueError("the cost of one sensor is needed here, not a rate")
+                raise ValueError("the cost of one is needed here, not a rate")
             return "%" if unit in ("%", "percent") else ""
         return unit
 

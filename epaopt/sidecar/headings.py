@@ -37,6 +37,10 @@ _NAMES = {
     "fire_flow": "fire_flow fireflow fire_demand min_fire_flow nff hydrant_flow flow flow_rate",
     "min_pressure": "min_pressure pressure_min min_residual_pressure min_service_pressure pmin p_min "
     "required_pressure",
+    "model": "name model pump pump_model pump_name product type",
+    "flow": "flow flow_rate duty_flow capacity discharge q",
+    "head": "head total_head duty_head tdh lift h",
+    "efficiency": "efficiency overall_efficiency eff eta",
     "weight": "weight probability",
     "priority": "priority weight importance",
     "population": "population people",

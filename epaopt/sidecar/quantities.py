@@ -74,6 +74,15 @@ def _sum(value: object, info: ValidationInfo) -> float:
     return number
 
 
+def _height(value: object, info: ValidationInfo) -> float:
+    """A head, which may be written as a pressure."""
+    units = context_of(info).network.units
+    try:
+        return units.parse(_text(value), Quantity.LENGTH)
+    except ValueError:
+        return units.parse(_text(value), Quantity.PRESSURE) / units.pressure_per_head
+
+
 def _seconds(value: object, info: ValidationInfo) -> int:
     return round(3600 * context_of(info).network.units.parse(_text(value), Quantity.TIME))
 
@@ -86,6 +95,9 @@ Share = Annotated[Number, Gt(0), Le(1)]
 Whole = Annotated[int, BeforeValidator(plain_number, json_schema_input_type=int), Ge(0)]
 Count = Annotated[Whole, Ge(1)]
 Diameter = Annotated[float, measured(Quantity.DIAMETER), Gt(0)]
+Height = Annotated[float, BeforeValidator(_height, json_schema_input_type=float | str)]
+Length = Annotated[float, measured(Quantity.LENGTH)]
+Volume = Annotated[float, measured(Quantity.VOLUME), Gt(0)]
 Flow = Annotated[float, measured(Quantity.FLOW)]
 MassRate = Annotated[float, measured(Quantity.MASS_RATE), Gt(0)]
 Concentration = Annotated[float, measured(Quantity.CONCENTRATION), Ge(0)]

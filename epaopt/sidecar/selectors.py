@@ -23,7 +23,7 @@ Noun = Literal["node", "junction", "tank", "pipe", "valve", "link", "pipe, pump 
 _CLOSABLE: Noun = "pipe, pump or valve"  # like a link, but that `all` means every pipe
 _MACHINES = ("pumps", "valves")
 _MOST_SUGGESTIONS = 20  # each searches every ID
-_SELECTOR = str | float | list[str | float | dict[str, Any]] | dict[str, Any]
+SELECTOR = str | float | list[str | float | dict[str, Any]] | dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -247,7 +247,7 @@ def _selector(noun: Noun | None) -> BeforeValidator:
         context = context_of(info)
         return select(value, Scope(noun or site_noun(info), context.network), context)
 
-    return BeforeValidator(convert, json_schema_input_type=_SELECTOR)
+    return BeforeValidator(convert, json_schema_input_type=SELECTOR)
 
 
 def _selection(value: object, info: ValidationInfo) -> Selection:
@@ -322,13 +322,13 @@ def _some(value: object, scope: Scope, context: Context) -> list[int]:
 
 Nodes = Annotated[list[int], _selector("node")]
 Junctions = Annotated[list[int], _selector("junction")]
-JunctionsByDemand = Annotated[Selection, PlainValidator(_selection, json_schema_input_type=_SELECTOR)]
+JunctionsByDemand = Annotated[Selection, PlainValidator(_selection, json_schema_input_type=SELECTOR)]
 Pipes = Annotated[list[int], _selector("pipe")]
 Links = Annotated[list[int], _selector("link")]
 Sites = Annotated[list[int], _selector(None)]
 PlainPipes = Annotated[Pipes, AfterValidator(_switchable)]
-ClosableLinks = Annotated[list[int], BeforeValidator(_closable, json_schema_input_type=_SELECTOR)]
+ClosableLinks = Annotated[list[int], BeforeValidator(_closable, json_schema_input_type=SELECTOR)]
 SwitchableLinks = Annotated[ClosableLinks, AfterValidator(_switchable)]
-Valves = Annotated[list[int], BeforeValidator(_valves, json_schema_input_type=_SELECTOR)]
+Valves = Annotated[list[int], BeforeValidator(_valves, json_schema_input_type=SELECTOR)]
 Junction = Annotated[int, one_id("junction")]
 Pipe = Annotated[int, one_id("pipe")]

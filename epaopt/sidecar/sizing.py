@@ -27,6 +27,7 @@ from epaopt.sidecar.limits import Limits, LoadCase
 from epaopt.sidecar.messages import not_one_of
 from epaopt.sidecar.money import is_same_currency, without_currency
 from epaopt.sidecar.planning import Planning
+from epaopt.sidecar.plant import PlantKeys
 from epaopt.sidecar.quantities import Count, Diameter, Number, Sum, UnitCost
 from epaopt.sidecar.selectors import Pipes, PlainPipes
 from epaopt.sidecar.task import DISTANCES, OneOrMore, Task
@@ -67,7 +68,7 @@ class Cleaning(Section):
     """The roughness afterwards."""
 
 
-class Sizing(Planning, Task, Limits):
+class Sizing(PlantKeys, Planning, Task, Limits):
     """How to size pipes: which ones, from what catalogue, and within what limits."""
 
     own_methods: ClassVar[tuple[str, ...]] = ("auto", "exact")
@@ -180,7 +181,9 @@ class Sizing(Planning, Task, Limits):
 
     @model_validator(mode="wrap")
     @classmethod
-    def _suits_a_plan(cls, data: object, handler: Callable[[object], Self], info: ValidationInfo) -> Self:
+    def _has_no_keys_that_clash(
+        cls, data: object, handler: Callable[[object], Self], info: ValidationInfo
+    ) -> Self:
         settings = handler(data)
         clashes = {
             "budget": (bool(settings.phases) and settings.budget is not None, "give each phase its own"),
@@ -188,12 +191,20 @@ class Sizing(Planning, Task, Limits):
             "require": (bool(settings.require), "a budget takes the place of a cap on cost"),
             "max_sizes": (bool(settings.max_sizes), "list only the sizes that you want under catalog"),
             "method": (settings.method not in cls.own_methods, "only auto and exact can make a plan"),
+            "split": (settings.split, "a plan lays each pipe in one size"),
             "runs": (settings.runs > 1, "run the command again with another --seed"),
         }
         plan = "phases" if settings.phases else "budget"
         for key, (is_given, advice) in clashes.items():
             if is_given and settings.is_a_plan:
                 context_of(info).report(line_of(data, key), f"{key} cannot be used with {plan}; {advice}")
+        if (
+            settings.split
+            and not settings.is_a_plan
+            and (set(settings.objectives) | set(settings.require)) != {"cost"}
+        ):
+            cause = "split cannot be used with resilience under objectives or require; it only seeks the least cost"
+            context_of(info).report(line_of(data, "split"), cause)
         return settings
 
     @model_validator(mode="after")

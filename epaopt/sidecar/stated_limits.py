@@ -40,6 +40,9 @@ def stated(
                 values[elements] = _everywhere(key, network, value)[elements]
             else:
                 values[elements] = np.nan if value is None else value
+    if key == MinPressure.name and network.is_fitting.any():
+        named = set().union(*(layer.named_for(key) for layer in layers), drawing)
+        values[[node for node in np.flatnonzero(network.is_fitting).tolist() if node not in named]] = np.nan
     return values
 
 

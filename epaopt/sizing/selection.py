@@ -9,7 +9,7 @@ import numpy as np
 
 from epaopt.compute.arrays import Floats, Ints
 from epaopt.errors import InfeasibleError
-from epaopt.results import Design, SizingResult
+from epaopt.results import SPLIT_TOLERANCE, Design, SizingResult
 from epaopt.search.pareto import MAX_FRONT, non_dominated, thinned
 from epaopt.sizing.decisions.space import money
 from epaopt.sizing.explanation.confirming.confirmation import Confirmation, front_point
@@ -57,13 +57,21 @@ class SelectedDesign(NamedTuple):
     """Its number on the front, from 1."""
 
 
-def select_design(study: Study, outcomes: list[SearchOutcome], allowance: Allowance) -> SelectedDesign:
-    """The cheapest design that EPANET confirms; or with several objectives, the one that `pick` names."""
+def select_design(outcomes: list[SearchOutcome], allowance: Allowance) -> SelectedDesign:
+    """The cheapest design that EPANET confirms; or with several objectives, the one that `pick` names.
+
+    Only for a front may the outcomes be of several schemes.
+    """
     job = allowance.job
-    candidates = _cheapest_first(study, outcomes, job)
+    study = outcomes[0].study
     if len(study.objectives) > 1:
-        return _from_front(study, _front_candidates(study, outcomes, candidates), allowance)
-    for design in candidates:
+        by_study: dict[Study, list[SearchOutcome]] = {}
+        for outcome in outcomes:
+            by_study.setdefault(outcome.study, []).append(outcome)
+        return _from_front(
+            {each: _front_candidates(each, own, job) for each, own in by_study.items()}, allowance
+        )
+    for design in _cheapest_first(study, outcomes, job):
         if confirmation := Confirmation.if_feasible(study, design, job):
             return SelectedDesign(_trimmed(confirmation, design, allowance), [], None)
     return SelectedDesign(None, [], None)
@@ -76,9 +84,11 @@ def allowance_for(study: Study, job: Job) -> Allowance:
     return Allowance.after_search(job, reserved=_WRITING_SECONDS + _WRITING_SECONDS_PER_ROW * rows)
 
 
-def with_bound(result: SizingResult, bound: float, why_none: str) -> SizingResult:
+def with_bound(result: SizingResult, bound: float, why_none: str, is_split: bool = False) -> SizingResult:
     """The result with its lower bound and gap, or with the reason why it has none."""
     cost = result.whole_life_cost or result.cost or 0.0
+    if is_split and cost * (1 - SPLIT_TOLERANCE) <= bound < cost:
+        return replace(result, bound=bound, gap=1 - bound / cost, optimal=True)
     if proves(bound, cost):
         return replace(result, bound=cost, gap=0.0, optimal=True)
     if bound > cost:  # the design shows the bound to be wrong
@@ -142,13 +152,13 @@ def _trimmed(confirmation: Confirmation, design: Ints, allowance: Allowance) -> 
     return confirmation
 
 
-def _front_candidates(study: Study, outcomes: list[SearchOutcome], cheapest: list[Ints]) -> Ints:
+def _front_candidates(study: Study, outcomes: list[SearchOutcome], job: Job) -> Ints:
     """The searches' fronts, as far as there is time to check them, the cheapest designs and the file's."""
     fronts = [outcome.front for outcome in outcomes]
     if study.has_many_incidents:
         most = max(int(_FRONT_SECONDS / study.epanet_seconds), _LEAST_FRONT) // len(outcomes) + 1
         fronts = [_evenly_spaced(front[np.argsort(study.space.cost(front))], most) for front in fronts]
-    designs = [*fronts, *cheapest[:_CHEAPEST_ON_FRONT]]
+    designs = [*fronts, *_cheapest_first(study, outcomes, job)[:_CHEAPEST_ON_FRONT]]
     if study.start is not None:
         designs.append(study.start)
     return np.vstack(designs)
@@ -167,22 +177,33 @@ def _assessed(study: Study, designs: Ints, job: Job) -> tuple[Floats, ...]:
     for first in range(0, len(designs), size):
         job.progress.advance(first / len(designs))
         batches.append(study.assess(designs[first : first + size], epanet))
-    return tuple(np.concatenate(column) for column in zip(*batches, strict=True))
+    violations, objectives, measures = (np.concatenate(column) for column in zip(*batches, strict=True))
+    if study.space.scheme.turns_on_timing:  # so that every point of the front can be picked
+        finer = study.in_finer_steps(only_over_time=True).epanet(workers=job.workers)
+        kept = np.flatnonzero(violations == 0)
+        kept = kept[non_dominated(objectives[kept])]
+        violations[np.setdiff1d(np.arange(len(designs)), kept)] = np.inf
+        violations[kept] = finer.violations(designs[kept])
+    return violations, objectives, measures
 
 
-def _from_front(study: Study, designs: Ints, allowance: Allowance) -> SelectedDesign:
+def _from_front(candidates: dict[Study, Ints], allowance: Allowance) -> SelectedDesign:
     """Make the front from EPANET's own figures, and pick from it until a point is confirmed."""
-    if not len(designs):
+    designs = [(study, design) for study, own in candidates.items() for design in own]
+    if not designs:
         return SelectedDesign(None, [], None)
     job = allowance.job
-    violations, objectives, measures = _assessed(study, designs, job)
-    objectives = np.round(objectives, 9)
+    assessed = [_assessed(study, own, job) for study, own in candidates.items() if len(own)]
+    violations, objectives, measures = (np.concatenate(column) for column in zip(*assessed, strict=True))
+    with_plant = np.round(objectives, 9)
+    with_plant[:, 0] += [study.space.scheme.cost for study, _ in designs]
     kept = np.flatnonzero(violations == 0)
-    kept = kept[non_dominated(objectives[kept])]
-    kept = kept[thinned(objectives[kept], MAX_FRONT)]
-    rows = kept[np.argsort(objectives[kept, 0], kind="stable")].tolist()
-    front = [front_point(study, designs[row], objectives[row, 0], measures[row]) for row in rows]
+    kept = kept[non_dominated(with_plant[kept])]
+    kept = kept[thinned(with_plant[kept], MAX_FRONT)]
+    rows = kept[np.argsort(with_plant[kept, 0], kind="stable")].tolist()
+    front = [front_point(*designs[row], objectives[row, 0], measures[row]) for row in rows]
 
+    study = designs[0][0]
     settings = study.settings
     require = {str(name): bound for name, bound in settings.require.items()}
     pick = settings.pick
@@ -194,8 +215,8 @@ def _from_front(study: Study, designs: Ints, allowance: Allowance) -> SelectedDe
             index = choose(points, study.objectives, require, pick)
         except InfeasibleError as error:
             nearest = rows[int(np.argmin([shortfall_from(point, require) for point in points]))]
-            raise NoDesign(error, partial(Confirmation.of, study, designs[nearest], job), allowance) from None
-        if confirmation := Confirmation.if_feasible(study, designs[rows[index]], job):
+            raise NoDesign(error, partial(Confirmation.of, *designs[nearest], job), allowance) from None
+        if confirmation := Confirmation.if_feasible(*designs[rows[index]], job):
             return SelectedDesign(confirmation, front, index + 1)
         del front[index]
         del rows[index]

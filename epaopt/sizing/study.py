@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from epaopt.sizing.cases.case import Case, RunList, run_seconds
 from epaopt.sizing.cases.the_file import BaseRun, file_simulation
 from epaopt.sizing.decisions.pipe_sizes import has_sizes
 from epaopt.sizing.decisions.pipes.options import new_pipes
+from epaopt.sizing.decisions.plant.scheme import Scheme
 from epaopt.sizing.decisions.rules import Rules
 from epaopt.sizing.decisions.space import DesignSpace
 from epaopt.sizing.evaluation.epanet.evaluator import EpanetEvaluator
@@ -37,6 +39,7 @@ from epaopt.task.job import Job
 
 _HOUR = 3600
 _MUCH_LONGER = 4  # times the file's hydraulic step
+_FINER = 4  # times as many steps, in which a choice of pumps or tanks must hold too
 _TOO_SLOW_FOR_TRIALS = 20.0  # seconds of EPANET for one design, as with every fire in a city
 _FEW_INCIDENTS = 3000  # incidents times links
 
@@ -46,6 +49,8 @@ class Study:
 
     A *load case* is a set of demands and closures with its limits. It makes one *run* of EPANET, or one for
     each *incident* if it has fires or closures to be taken in turn.
+
+    With a `scheme`, the study is of that network and not of the user's, and `settings` are moved onto it.
 
     `job` gives the workers for the runs that it takes to set the study up. A study that is `only_for_a_check`
     of the file may put those off, and must not be searched.
@@ -69,14 +74,18 @@ class Study:
         settings: Sizing,
         job: Job | None = None,
         only_for_a_check: bool = False,
+        scheme: Scheme | None = None,
     ) -> None:
-        self.settings = settings
+        scheme = scheme or Scheme.as_it_stands(original)
+        settings = self.settings = scheme.moved(settings)
+        self._sidecar = sidecar
+        self.is_in_finer_steps = False
         self.was_never_designed = False  # the file has diameters, but only those that it was drawn with
         self._lift_in_file: Floats | None = None
-        standby = self._look_at_the_file(original, job, only_for_a_check)
+        standby = self._look_at_the_file(scheme, job, only_for_a_check)
         self.has_file = self._lift_in_file is not None  # it has a design to compare with
 
-        self.space = DesignSpace(original, sidecar, settings, standby)
+        self.space = DesignSpace(scheme, sidecar, settings, standby)
         self.pipe_sizes = self.space.pipe_sizes
         self.network = self.space.network
         self.rules = Rules(self.space, settings)
@@ -93,7 +102,7 @@ class Study:
             self.objectives[0] = WHOLE_LIFE_COST
 
         # A confirming run closes each pipe that is left out, and so is not quite the same as a reference run.
-        leaves_out_a_pipe = self.pipe_sizes.is_absent[: len(original.link_ids)].any()
+        leaves_out_a_pipe = self.pipe_sizes.is_absent[: len(scheme.network.link_ids)].any()
         defers_references = only_for_a_check and self.has_file and not leaves_out_a_pipe
         self.case_inputs = CaseInputs(self.space, settings, self._lift_in_file, defers_references)
         if settings.is_a_plan and not only_for_a_check:
@@ -106,6 +115,18 @@ class Study:
         violations = "no_worse" if with_waivers else "fix"
         other._turn_to_phase(phase, self.settings.model_copy(update={"existing_violations": violations}))
         other._build_cases(job)
+        return other
+
+    def of_the_file(self, job: Job | None) -> "Study":
+        """The study in which the file's own design is run. It has no plant, but the same nodes and links."""
+        scheme = self.space.scheme
+        if scheme.network is scheme.users:
+            return self
+        settings = scheme.moved_for_the_file(self.settings)
+        other = Study(scheme.as_filed, self._sidecar, settings, job, only_for_a_check=not settings.is_a_plan)
+        if other.case_inputs.growth != self.case_inputs.growth:
+            other.case_inputs = other.case_inputs._replace(growth=self.case_inputs.growth)
+            other._build_cases(job)
         return other
 
     def evaluator(self, deadline: Deadline | None = None, workers: Workers | None = None) -> Evaluator:
@@ -211,6 +232,28 @@ class Study:
         )
         return other
 
+    def in_finer_steps(self, *, only_over_time: bool) -> "Study":
+        """The study at a quarter of the file's hydraulic step. That cannot change a load case of one moment."""
+        network = self.network
+        timing = Timing(max(network.hydraulic_step // _FINER, 1), network.duration)
+        other = copy(self)
+        other.is_in_finer_steps = True
+        other.cases = build_cases(self.case_inputs, None, timing, self.cases)
+        if only_over_time:
+            other.cases = [case for case in other.cases if not case.conditions.is_snapshot(network)]
+        other._search_all(other.cases)
+        return other
+
+    def with_finer_steps_too(self) -> "Study":
+        """The study whose search also makes each run over time at a quarter of the step."""
+        finer = [
+            replace(case, conditions=replace(case.conditions, name=f"{case.conditions.name} (finer steps)"))
+            for case in self.in_finer_steps(only_over_time=True).cases
+        ]
+        other = copy(self)
+        other._search_all(self.cases + finer)
+        return other
+
     @property
     def has_tanks_over_time(self) -> bool:
         """If so, a small change of design can make pressures jump, as tanks fill, empty and switch pumps."""
@@ -228,13 +271,14 @@ class Study:
         self.cases = build_cases(self.case_inputs, job)
         self._search_all(self._without_repeated_steps(job))
 
-    def _look_at_the_file(self, network: Network, job: Job | None, only_for_a_check: bool) -> list[int]:
+    def _look_at_the_file(self, scheme: Scheme, job: Job | None, only_for_a_check: bool) -> list[int]:
         """Find whether it holds a design to compare with. Returns the standby pipes that keep their size."""
         settings = self.settings
-        links = np.arange(len(network.link_ids))
+        links = np.arange(len(scheme.network.link_ids))
         optional = np.isin(links, settings.optional)
-        if settings.start == "scratch" or not has_sizes(network, optional):
+        if settings.start == "scratch" or not has_sizes(scheme.network, optional):
             return []
+        network = scheme.as_filed
         run = BaseRun(network, optional)
         is_new = np.isin(links, list(new_pipes(network, settings))) & ~network.is_placeholder
         self.was_never_designed = run.was_never_designed(is_new)
@@ -251,9 +295,12 @@ class Study:
     def _reference_simulation(self) -> Simulation:
         """The base case with the file's design, or else with the safest."""
         base = Conditions(BASE_CASE)
-        if self.has_file:
-            return file_simulation(self.space.original, self.pipe_sizes.may_close, base)
-        return safest_simulation(self.space, base)
+        if self.has_file and not self.space.scheme.is_chosen:
+            return file_simulation(self.space.scheme.as_filed, self.pipe_sizes.may_close, base)
+        simulation = safest_simulation(self.space, base)
+        if self.start is not None:
+            self.space.apply(self.start, simulation)
+        return simulation
 
     def _without_repeated_steps(self, job: Job | None) -> list[Case]:
         """The load cases, shortened. With no tank, a step that repeats another's demands adds nothing."""

@@ -1,9 +1,12 @@
 """The sizing task from end to end: set up the study, search, have EPANET confirm a design, and explain it."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from epaopt.compute.arrays import Ints
+from epaopt.compute.deadline import Deadline
 from epaopt.errors import InfeasibleError, many
 from epaopt.network.model import Network
 from epaopt.results import SizingResult, Step
@@ -11,6 +14,7 @@ from epaopt.search.method import Method
 from epaopt.sidecar.loading import Sidecar
 from epaopt.sidecar.sizing import Sizing
 from epaopt.sidecar.stated_limits import loosened_exceptions
+from epaopt.sizing.decisions.plant.scheme import Scheme
 from epaopt.sizing.explanation import study_notes
 from epaopt.sizing.explanation.confirming import file_design
 from epaopt.sizing.explanation.confirming.confirmation import Confirmation
@@ -18,8 +22,12 @@ from epaopt.sizing.explanation.explain import explained, with_notes
 from epaopt.sizing.explanation.infeasibility.diagnosis import nothing_found, refuse_if_impossible, too_dear
 from epaopt.sizing.lower_bounds.lower_bound import proves
 from epaopt.sizing.planning.task import plan_works
+from epaopt.sizing.schemes.reasons import with_reasons
+from epaopt.sizing.schemes.studies import SchemeStudies
+from epaopt.sizing.schemes.task import search_schemes
 from epaopt.sizing.selection import NoDesign, allowance_for, select_design, with_bound
 from epaopt.sizing.solvers.search import SearchOutcome, search
+from epaopt.sizing.splitting.task import search_with_splits
 from epaopt.sizing.study import Study
 from epaopt.task.allowance import Allowance
 from epaopt.task.job import Job
@@ -36,53 +44,74 @@ def size_pipes(
     `phase_files` gets the network of each phase, if the sidecar has any.
     """
     with job.interruptible():
-        study = prepare(network, sidecar, settings, job)
+        studies = SchemeStudies(network, sidecar, settings)
+        scheme = Scheme.of(network, studies.offers.fullest()) if settings.has_plant else None
+        study = prepare(network, sidecar, settings, job, scheme=scheme)
     if settings.is_a_plan:
-        return plan_works(study, job, phase_files)
+        return plan_works(studies, study, job, phase_files)
     with job.interruptible():
         method = sidecar.method("sizing", len(study.objectives))
         try:
-            refuse_if_impossible(study, settings, job)
+            if not settings.has_plant:
+                refuse_if_impossible(study, settings, job)
         except InfeasibleError as error:
             raise NoDesign(
                 error, lambda: _nearest_plain_design(study, job), allowance_for(study, job)
             ) from None
 
-    job.progress.phase("Sizing pipes", job.time_limit)
-    outcomes = _search(study, method, job)
-    return _from_outcomes(study, outcomes, allowance_for(study, job))
+    job.progress.phase(
+        "Choosing the plant and the pipes" if settings.has_plant else "Sizing pipes", job.time_limit
+    )
+    deadline = job.deadline()
+    search_pipes = partial(_search, method, job)
+
+    def search_one_size(deadline: Deadline) -> list[SearchOutcome]:
+        if settings.has_plant:
+            return search_schemes(studies, study, search_pipes, deadline, job)
+        return search_pipes(study, deadline, None)
+
+    if settings.split:
+        outcomes = search_with_splits(studies, study, search_one_size, deadline, job)
+    else:
+        outcomes = search_one_size(deadline)
+    return _from_outcomes(studies, outcomes, allowance_for(study, job))
 
 
 def _from_outcomes(
-    study: Study, outcomes: list[SearchOutcome], allowance: Allowance
+    studies: SchemeStudies, outcomes: list[SearchOutcome], allowance: Allowance
 ) -> tuple[SizingResult, Network]:
     """All that follows the search."""
     job = allowance.job
-    best = min(outcomes, key=lambda outcome: (outcome.findings.violation, outcome.findings.value))
-    bound = float(max(outcome.bound for outcome in outcomes))
+    best = min(outcomes, key=lambda outcome: (outcome.findings.violation, outcome.value))
+    study = best.study
+    of_plant = study.space.scheme.cost
+    bound = float(max(outcome.bound for outcome in outcomes)) + of_plant
 
     job.progress.phase("Confirming in EPANET")
-    confirmation, front, picked = select_design(study, outcomes, allowance)
+    confirmation, front, picked = select_design(outcomes, allowance)
     if confirmation is None or not _is_within_cap(confirmation):
         job.check_interrupt()
         with job.interruptible():
             failure = _no_design(study, confirmation, best, bound, allowance)
         job.check_interrupt()
         raise failure
-    if best.is_starved and confirmation.works.cost > study.space.least_cost:
+    if best.is_starved and confirmation.works.cost > study.space.least_cost + of_plant:
         advice = "A longer --time-limit would most likely find a cheaper one."
         job.warnings.append(_if_starved(study, best) + advice)
 
     history = [
-        Step(evaluations=count, seconds=time, value=cost) for count, time, cost in best.findings.history
+        Step(evaluations=count, seconds=time, value=cost + of_plant)
+        for count, time, cost in best.findings.history
     ]
+    of_each_run = [outcome.value for outcome in outcomes if outcome.study is study]
+    result = with_reasons(explained(confirmation, allowance), studies, confirmation, allowance)
     result = replace(
-        with_bound(explained(confirmation, allowance), bound, best.why_no_bound),
+        with_bound(result, bound, best.why_no_bound, is_split=studies.settings.split),
         method=study.settings.method,
         evaluations=sum(outcome.findings.evaluations for outcome in outcomes),
         seconds=sum(outcome.seconds for outcome in outcomes),
         history=history,
-        runs=summarise_runs([outcome.findings.value for outcome in outcomes], study.objectives[0]),
+        runs=summarise_runs(of_each_run, study.objectives[0]),
         front=front,
         picked=picked,
     )
@@ -101,6 +130,10 @@ def check_pipes(network: Network, sidecar: Sidecar, settings: Sizing, job: Job) 
     """The result for the file's own design, with no search."""
     study = prepare(network, sidecar, settings, job, only_for_a_check=True)
     sidecar.method("sizing", len(study.objectives))  # a mistake there is reported all the same
+    if settings.has_plant:
+        job.assumptions.append(
+            "The pumps, tanks and valves were checked as the file has them, and not priced."
+        )
     if settings.phases:
         job.warnings.append(
             "This is at the file's own demands, with no phase's growth. To check a phase, check its file "
@@ -114,13 +147,20 @@ def check_pipes(network: Network, sidecar: Sidecar, settings: Sizing, job: Job) 
 
 
 def prepare(
-    network: Network, sidecar: Sidecar, settings: Sizing, job: Job, only_for_a_check: bool = False
+    network: Network,
+    sidecar: Sidecar,
+    settings: Sizing,
+    job: Job,
+    only_for_a_check: bool = False,
+    scheme: Scheme | None = None,
 ) -> Study:
     """The study. The job gets the warnings that hold whatever the design turns out to be."""
-    study = Study(network, sidecar, settings, job, only_for_a_check)
+    study = Study(network, sidecar, settings, job, only_for_a_check, scheme)
+    if not (len(study.space) or settings.has_plant):
+        raise sidecar.mistake("there is no pipe to size", "sizing", "pipes")
     job.warnings.extend(loosened_exceptions(network, sidecar, settings))
-    job.warnings.extend(study_notes.about_the_study(study, settings))
-    if peak := study_notes.about_the_peak(study, settings):
+    job.warnings.extend(study_notes.about_the_study(study, study.settings))
+    if peak := study_notes.about_the_peak(study, study.settings):
         sentence, is_covered = peak
         if is_covered and sidecar.is_the_users:
             job.assumptions.append(sentence)
@@ -129,14 +169,15 @@ def prepare(
     return study
 
 
-def _search(study: Study, method: Method | None, job: Job) -> list[SearchOutcome]:
+def _search(
+    method: Method | None, job: Job, study: Study, deadline: Deadline, start: Ints | None
+) -> list[SearchOutcome]:
     """Run the method as often as `runs` asks. The runs share the time limit evenly."""
     runs = study.settings.runs
-    deadline = job.deadline()
     outcomes: list[SearchOutcome] = []
     for seed in job.seeds("sizing").spawn(runs):
         share = deadline.share(1 / (runs - len(outcomes)))
-        outcomes.append(search(study, method, seed, share, job.workers, job.progress))
+        outcomes.append(search(study, method, seed, share, job.workers, job.progress, start))
         if job.interrupt.is_set():
             break
     return outcomes
@@ -156,6 +197,9 @@ def _no_design(
     nearest = over_the_cap or Confirmation.of(
         study, study.space.safest() if findings.best is None else findings.best, allowance.job
     )
+    if nearest.is_feasible and over_the_cap is None and study.space.scheme.turns_on_timing:
+        finer = study.in_finer_steps(only_over_time=False)
+        nearest = Confirmation(finer, nearest.network, nearest.works, allowance.job)
     # A search that stopped at a design which EPANET then turned down has not ruled the others out.
     tried_all = best.tried_everything and not findings.improvements
     if not nearest.is_feasible or _is_within_cap(nearest):

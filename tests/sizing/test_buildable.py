@@ -26,7 +26,6 @@ import epaopt
 from epaopt import InputError
 from epaopt.network.streets import streets
 from epaopt.run.first_sidecar import write_sidecar
-from epaopt.sizing.decisions.sites import sites_of
 from epaopt.sizing.decisions.taper import NOT_NEW, FeederForest
 from epaopt.sizing.explanation.projects import without_it
 from epaopt.sizing.solvers import enumeration, table
@@ -99,7 +98,7 @@ def test_the_charges_for_sites_equal_a_plain_count(seed):
     rng = np.random.default_rng(seed)
     design = np.where(rng.random(len(space)) < 0.4, space.counts - 1, space.do_nothing)
     works = space.works(design)
-    assert works.site_charges == 1000 * len(sites_of(space.network, works.pipes))
+    assert works.site_charges == 1000 * len(space.sites.sites_of(works.pipes))
     assert space.cost(design) == pytest.approx(works.cost)
     near = space.costs_near(design, np.arange(len(space)))
     for decision, option in np.argwhere(space.pipe_sizes.is_option):

@@ -37,6 +37,7 @@ from epaopt.sizing.cases.the_file import file_simulation
 from epaopt.sizing.cases.unservable import Layable
 from epaopt.sizing.decisions.pipe_sizes import PipeSizes, lowest_at_nodes, nominal_sizes
 from epaopt.sizing.decisions.pipes.options import UNRATED
+from epaopt.sizing.decisions.plant.item import PlantAction
 from epaopt.sizing.decisions.space import DesignSpace
 from epaopt.task.job import Job
 from epaopt.task.pieces import in_pieces
@@ -196,7 +197,7 @@ class CaseBuilder:
         settings = self._settings = inputs.settings
         self._has_floors = inputs.has_floors
         self._conditions = conditions
-        self._setting = _setting_of(space.pipe_sizes, settings, case, conditions, inputs.lift_in_file)
+        self._setting = _setting_of(space, settings, case, conditions, inputs.lift_in_file)
         hydrants = case.fire_flows if case else {}
         self._stated_if_drawing = {
             key: stated(key, space.network, settings, case, hydrants) for key in NODE_KEYS
@@ -282,7 +283,7 @@ class CaseBuilder:
         pipe_sizes = self._space.pipe_sizes
         if of_file not in self._simulations:
             if of_file:
-                simulation = file_simulation(pipe_sizes.original, pipe_sizes.may_close, conditions)
+                simulation = file_simulation(self._space.scheme.as_filed, pipe_sizes.may_close, conditions)
             else:
                 simulation = safest_simulation(self._space, conditions)
             self._simulations[of_file] = simulation, Layable.of(pipe_sizes, simulation.network, conditions)
@@ -301,14 +302,15 @@ def safest_simulation(space: DesignSpace, conditions: Conditions) -> Simulation:
 
 
 def _setting_of(
-    pipe_sizes: PipeSizes,
+    space: DesignSpace,
     settings: Sizing,
     case: LoadCase | None,
     conditions: Conditions,
     lift_in_file: Floats | None,
 ) -> CaseContext:
     """A load case as the limits see it. `case` is None for the model as it stands."""
-    network = pipe_sizes.network
+    pipe_sizes = space.pipe_sizes
+    network = space.network
     may_be_closed = pipe_sizes.may_close.copy()
     if case is not None:
         may_be_closed[case.closed + (case.each_closed or [])] = True
@@ -339,6 +341,9 @@ def _setting_of(
         lift_in_file=np.full(len(network.pumps), np.nan) if lift_in_file is None else lift_in_file,
         needs_full_demand=settings.full_demand,
         prices_energy=bool(settings.energy and len(network.pumps)),
+        duties=space.scheme.duties,
+        is_new_tank=space.scheme.has_tank(PlantAction.NEW),
+        is_left_out=space.scheme.has_tank(PlantAction.LEAVE_OUT),
     )
 
 

@@ -132,7 +132,10 @@ def _reference_run(
         if table.size:
             np.copyto(padded[:, : table.shape[1]], table, where=table != NO_WATER)
     shares = time_shares(series.times, simulation.duration)
+    rise = setting.network.elevation - simulation.network.elevation  # of a tank's floor, above the file's
     for kind, limit in enumerate(KINDS):
+        if limit.reads is Node.HEAD:
+            readings[kind] += rise[places[kind]]
         if limit.spans_the_run and len(places[kind]):
             readings[kind] = limit.over_the_run(setting.network, places[kind], readings[kind], shares)
     without_water = partial(unservable, simulation, Evidence(series.times, *tables[len(KINDS) :]), layable)

@@ -64,11 +64,12 @@ class Layable(NamedTuple):
         twinned = {names[link] for link in pipe_sizes.twin_of}
         is_optional = np.fromiter((name in optional for name in network.link_ids), bool, count)
         has_twin = np.fromiter((name in twinned for name in network.link_ids), bool, count)
-        return cls(
-            is_optional & network.is_plain_pipe,
-            has_twin,
-            _switched_by_hydraulics(network, conditions.is_snapshot(network)),
+        switched = _switched_by_hydraulics(network, conditions.is_snapshot(network)).copy()
+        # The file may have drawn closed an optional pump that the scheme has.
+        switched[network.pumps] |= (
+            pipe_sizes.network.is_open[pipe_sizes.network.pumps] & ~network.is_open[network.pumps]
         )
+        return cls(is_optional & network.is_plain_pipe, has_twin, switched)
 
 
 def unservable(simulation: Simulation, readings: Evidence, layable: Layable, any_cause: bool) -> Bools:

@@ -43,7 +43,7 @@ class DecisionContext:
     """All that a kind of decision is built from."""
 
     original: Network
-    """The user's file."""
+    """The user's file, with any plant written in."""
     network: Network
     """The file with the candidates of every kind added. Designs are simulated in it."""
     sidecar: Sidecar
@@ -53,6 +53,8 @@ class DecisionContext:
     """Those of all the kinds that are in use."""
     standby: list[int]
     """The new pipes that carry no water in the file, and so keep their size."""
+    may_have_other_plant: bool = False
+    """If so, the options must not depend on this network's, so that a design suits every scheme."""
 
 
 class HasCost(Protocol):

@@ -32,7 +32,7 @@ class Rules:
     taper_sizes: Floats
     """By link and option, the size that taper goes by: see taper.py."""
     cost_cap: float | None
-    """Only if pumping counts too. Otherwise the cheapest design is within any cap that can be met."""
+    """Less the plant. Only if pumping counts too: otherwise the cheapest design keeps to any cap that can be met."""
 
     def __init__(self, space: DesignSpace, settings: Sizing) -> None:
         self._space = space
@@ -67,8 +67,8 @@ class Rules:
         self.taper_sizes = np.where(pipe_sizes.is_new | is_left_out, pipe_sizes.nominals, NOT_NEW)
 
         self.cost_cap = None
-        if settings.energy and len(space.network.pumps):
-            self.cost_cap = settings.require.get("cost")
+        if settings.energy and len(space.network.pumps) and "cost" in settings.require:
+            self.cost_cap = settings.require["cost"] - space.scheme.cost
 
     def __bool__(self) -> bool:
         return bool(self.max_sizes or len(self.tapers) or self.forest) or self.cost_cap is not None

@@ -5,25 +5,20 @@ import numpy as np
 from epaopt.compute.arrays import Bools, Floats, Ints
 from epaopt.compute.compiling import kernel, lean
 from epaopt.network.connections import by_part, parts
-from epaopt.network.model import Network
 from epaopt.network.zones import root_of
 from epaopt.sizing.decisions.pipe_sizes import PipeSizes, PipeWorks
 
 
-def sites_of(network: Network, works: PipeWorks) -> list[list[int]]:
-    """The pipes of each site."""
-    links = np.array([link for link, option in works.items() if option.is_work], dtype=np.int64)
-    part = parts(len(network.node_ids), network.ends[links])
-    return by_part(links, part[network.ends[links, 0]])
-
-
 class SiteCharges:
-    """What designs pay for their sites. It is false if that is nothing."""
+    """What designs pay for their sites. It is false if that is nothing.
 
-    def __init__(self, pipe_sizes: PipeSizes, each: float) -> None:
+    `ends` are those by which the links count as joined.
+    """
+
+    def __init__(self, pipe_sizes: PipeSizes, ends: Ints, each: float) -> None:
         self.each = each
         self._pipe_sizes = pipe_sizes
-        self._ends = pipe_sizes.network.ends
+        self.ends = ends
         self._nodes = len(pipe_sizes.network.node_ids)
 
     def __bool__(self) -> bool:
@@ -39,10 +34,16 @@ class SiteCharges:
         """What no design pays less than."""
         return self.each * bool((self._pipe_sizes.do_nothing < 0).any())
 
+    def sites_of(self, works: PipeWorks) -> list[list[int]]:
+        """The pipes of each site."""
+        links = np.array([link for link, option in works.items() if option.is_work], dtype=np.int64)
+        part = parts(self._nodes, self.ends[links])
+        return by_part(links, part[self.ends[links, 0]])
+
     def of(self, designs: Ints) -> Floats:
         """By design in a table of them, or for one."""
         table = np.atleast_2d(designs)
-        counts = [_count(self._ends, self._works_in(design), self._nodes) for design in table]
+        counts = [_count(self.ends, self._works_in(design), self._nodes) for design in table]
         return np.reshape(self.each * np.array(counts, dtype=float), designs.shape[:-1])
 
     def added_by(self, design: Ints, decisions: Ints) -> Floats:
@@ -52,7 +53,7 @@ class SiteCharges:
         is_optional = no_work >= 0
         changes = np.zeros(len(decisions))
         changes[is_optional] = _changes_in_count(
-            self._ends, self._works_in(design), pipe_sizes.decision_of, decisions[is_optional], self._nodes
+            self.ends, self._works_in(design), pipe_sizes.decision_of, decisions[is_optional], self._nodes
         )
         does_nothing = np.arange(pipe_sizes.costs.shape[1]) == no_work[:, None]
         switches = does_nothing != (design[decisions] == no_work)[:, None]
@@ -61,7 +62,7 @@ class SiteCharges:
     def decisions_by_site(self, design: Ints) -> list[Ints]:
         """For each site, the decisions on its pipes."""
         works = np.flatnonzero(self._works_in(design))
-        site = parts(self._nodes, self._ends[works])[self._ends[works, 0]]
+        site = parts(self._nodes, self.ends[works])[self.ends[works, 0]]
         return [np.unique(self._pipe_sizes.decision_of[works[site == each]]) for each in np.unique(site)]
 
     def _works_in(self, design: Ints) -> Bools:

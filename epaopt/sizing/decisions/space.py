@@ -5,7 +5,8 @@ A *design* is an array with an option for each decision. The pipes' decisions co
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -15,13 +16,14 @@ from epaopt.compute.arrays import Floats, Ints
 from epaopt.network.model import Network
 from epaopt.network.patch import Patch
 from epaopt.network.simulation import Simulation
-from epaopt.results import Design
+from epaopt.results import Design, PlantResult, Split
 from epaopt.sidecar.loading import Sidecar
 from epaopt.sidecar.sizing import Sizing
 from epaopt.sizing.decisions import DECISION_KINDS
 from epaopt.sizing.decisions.kind import DecisionContext, DecisionKind, Effect
 from epaopt.sizing.decisions.pipe_sizes import PipeSizes, PipeWorks
-from epaopt.sizing.decisions.sites import SiteCharges, sites_of
+from epaopt.sizing.decisions.plant.scheme import Scheme
+from epaopt.sizing.decisions.sites import SiteCharges
 
 
 def money(amount: Any) -> float:
@@ -35,6 +37,8 @@ class Works:
 
     by_kind: dict[DecisionKind[Any], dict[int, Any]]
     site_charges: float = 0.0
+    plant: Sequence[PlantResult] = ()
+    splits: Sequence[Split] = ()
 
     @property
     def pipes(self) -> PipeWorks:
@@ -43,24 +47,26 @@ class Works:
     @property
     def cost(self) -> float:
         costs = (work.cost for works in self.by_kind.values() for work in works.values())
-        return money(math.fsum(costs) + self.site_charges)
+        return money(math.fsum(costs) + self.site_charges + sum(row.cost for row in self.plant))
 
     def describe(self) -> dict[str, Any]:
         """The fields of `results.Design` that say what is built and what it costs."""
-        fields: dict[str, Any] = {"cost": self.cost}
+        fields: dict[str, Any] = {"cost": self.cost, "plant": [*self.plant], "splits": [*self.splits]}
         for kind, works in self.by_kind.items():
             fields |= kind.describe(works)
         return fields
 
 
 class DesignSpace:
-    """Every design that a sidecar allows. It is only read, so workers can share it.
+    """Every design that a sidecar allows for one scheme. It is only read, so workers can share it.
 
     `counts`, `costs` and `do_nothing` are as in `DecisionKind`. `standby` are the new pipes that keep their
-    size.
+    size. The plant costs the same in every design, and only `works` counts it.
     """
 
-    def __init__(self, original: Network, sidecar: Sidecar, settings: Sizing, standby: list[int]) -> None:
+    def __init__(self, scheme: Scheme, sidecar: Sidecar, settings: Sizing, standby: list[int]) -> None:
+        original = scheme.network
+        self.scheme = scheme
         in_use = [kind for kind in DECISION_KINDS if kind.is_asked_for(settings)]
         self.original = original
         self.network = original
@@ -68,19 +74,21 @@ class DesignSpace:
         for kind in in_use:
             self.network = kind.add_candidates(self.network, settings)
             self.effects |= kind.effects
-        context = DecisionContext(original, self.network, sidecar, settings, self.effects, standby)
+        context = DecisionContext(
+            original, self.network, sidecar, settings, self.effects, standby, scheme.is_chosen
+        )
         self.kinds = [kind(context) for kind in in_use]
         assert isinstance(self.kinds[0], PipeSizes)
         self.pipe_sizes = self.kinds[0]
 
-        self.sites = SiteCharges(self.pipe_sizes, settings.site_cost)
+        self.sites = SiteCharges(self.pipe_sizes, scheme.site_ends(self.network), settings.site_cost)
         edges = accumulate(map(len, self.kinds), initial=0)
         self._parts = {kind: slice(*ends) for kind, ends in zip(self.kinds, pairwise(edges), strict=True)}
         self.counts: Ints = np.concatenate([kind.counts for kind in self.kinds])
-        if not len(self.counts):
-            raise sidecar.mistake("there is no pipe to size", "sizing", "pipes")
         self.do_nothing: Ints = np.concatenate([kind.do_nothing for kind in self.kinds])
-        self.costs: Floats = np.vstack([_padded(kind.costs, self.counts.max()) for kind in self.kinds])
+        self.costs: Floats = np.vstack(
+            [_padded(kind.costs, self.counts.max(initial=1)) for kind in self.kinds]
+        )
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -134,14 +142,15 @@ class DesignSpace:
             kind.apply(design[part], simulation)
 
     def written(self, design: Ints) -> Network:
-        """The user's file with the design written into it."""
+        """The scheme's file with the design written into it."""
         patch = Patch(self.original.text)
         for kind, part in self._parts.items():
             kind.patch(design[part], patch)
         return self.original.edited(patch.to_bytes())
 
     def works(self, design: Ints) -> Works:
-        return self._charged({kind: kind.works(design[part]) for kind, part in self._parts.items()})
+        works = self._charged({kind: kind.works(design[part]) for kind, part in self._parts.items()})
+        return replace(works, plant=self.scheme.rows, splits=self.scheme.splits)
 
     def works_in_file(self) -> Works | None:
         """The file as it stands, priced as if it were built new. None if it holds no design."""
@@ -164,7 +173,7 @@ class DesignSpace:
         return np.concatenate(parts)
 
     def _charged(self, by_kind: dict[DecisionKind[Any], dict[int, Any]]) -> Works:
-        sites = sites_of(self.network, by_kind[self.pipe_sizes]) if self.sites else []
+        sites = self.sites.sites_of(by_kind[self.pipe_sizes]) if self.sites else []
         return Works(by_kind, self.sites.each * len(sites))
 
 

@@ -16,6 +16,7 @@ from epaopt.sizing.explanation.graphs.lines import (
 )
 from epaopt.sizing.explanation.graphs.long_sections import long_sections
 from epaopt.sizing.explanation.graphs.pressures import over_time
+from epaopt.sizing.explanation.graphs.pump_curves import chosen_pump_graphs
 from epaopt.sizing.explanation.graphs.tanks_and_pumps import running_graphs
 from epaopt.sizing.explanation.limit_costs import limit_costs
 from epaopt.sizing.explanation.price_list import price_list
@@ -43,7 +44,7 @@ def explained(
     with allowance.extra("The comparison with the file's design"):
         file_run = file_run or _file_to_compare_with(confirmed, allowance)
         if file_run:
-            tanks = confirmed.tanks.rows(in_file=file_run.tanks)
+            tanks = confirmed.tank_rows(file_run)
             result = replace(result, tanks=tanks, failing_before=file_run.verdict.failing)
             if all(each.balances_well_enough for each in file_run.run_results + confirmed.run_results):
                 by_role[BEFORE] = file_run
@@ -86,8 +87,12 @@ def with_notes(
             job.assumptions.extend(file_design.pricing_method(study, in_file.pipes))
         if file_run is confirmed:
             job.warnings.extend(file_design.unchecked_classes(study, in_file.pipes))
-        if study.has_file and not result.placeholder_prices:
+        if study.has_file and not (result.placeholder_prices or study.space.scheme.cost):
             result = replace(result, saving=money(in_file.cost - confirmed.works.cost))
+    if study.space.scheme.turns_on_timing and result.feasible:
+        job.assumptions.append(
+            "EPANET also confirmed the design at a quarter of the file's hydraulic time step."
+        )
     if result.safeguards:
         job.assumptions.append(f"Safeguards: {'; '.join(result.safeguards)}.")
     with allowance.extra("The flows that are available at the hydrants"):
@@ -103,19 +108,20 @@ def _file_to_compare_with(confirmed: Confirmation, allowance: Allowance) -> Conf
     """The confirmation of the user's file, if that holds a design."""
     study = confirmed.study
     works = study.space.works_in_file()
-    original = study.space.original
     if works is None or not study.has_file:
         return None
-    if confirmed.network.text.data == original.text.data and confirmed.works == works:
+    if confirmed.network.text.data == study.space.scheme.users.text.data and confirmed.works == works:
         return confirmed  # the design is the file's own, and has been run already
     if confirmed.seconds > allowance.deadline.seconds_left():  # it would only take the time of the others
         raise Stopped
-    return Confirmation(study, original, works, allowance.job)
+    return Confirmation.of_the_file(study, allowance.job)
 
 
 def _add_graphs(result: SizingResult, by_role: dict[str, Confirmation], allowance: Allowance) -> None:
     with allowance.extra("The graphs of tanks and pumping"):
         result.graphs.extend(running_graphs(by_role, result.left_out))
+    with allowance.extra("The graphs of the pumps' curves"):
+        result.graphs.extend(chosen_pump_graphs(by_role[AFTER]))
     with allowance.extra("The graphs of pressure and water age"):
         result.graphs.extend(over_time(by_role, result.pressures, result.left_out))
     with allowance.extra("The long sections"):

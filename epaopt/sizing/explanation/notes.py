@@ -172,7 +172,7 @@ def _high_pressure(confirmed: Confirmation) -> Iterator[str]:
             f"The pressure passes {short(high, 3)} {unit} at {many(count, 'junction')}, where no "
             f"max_pressure limits it. At junction {network.node_ids[highest.argmax()]} it reaches "
             f"{short(highest.max(), 3)} {unit}. Check what the pipes and taps can bear: it may need a "
-            "pressure-reducing valve."
+            "pressure-reducing valve, for which give a max_pressure and `valves`."
         )
 
 

@@ -54,7 +54,7 @@ def side_effects(file_run: Confirmation, confirmed: Confirmation) -> list[Change
     study = confirmed.study
     network = file_run.network
     base = study.cases[0].conditions
-    before = operation(file_simulation(study.space.original, study.pipe_sizes.may_close, base))
+    before = operation(file_simulation(network, study.pipe_sizes.may_close, base))
     after = operation(Simulation(confirmed.network, base))
     plant = [
         *_energy(network, before, after),

@@ -106,6 +106,11 @@ class LowerBound:
             return False
         return self._tree_fits(snapshot_count=len(self._study.runs))
 
+    @classmethod
+    def would_take_tree(cls, study: Study) -> bool:
+        with Workers(1) as workers:
+            return cls(study, Findings(Deadline()), workers, patient=False).takes_tree
+
     @property
     def takes_loops(self) -> bool:
         """Whether the root bound and `branch_and_bound` apply. They take a branched network too."""

@@ -29,6 +29,8 @@ class ExhaustiveParameters:
     """Nor may it take more than this share of a time limit."""
     seconds_per_design: float = 2e-4
     """In each phase, beside its runs."""
+    seconds_per_schedule: float = 0.1
+    """To set up each schedule of plant."""
     most_cells: float = 5e7
     """The designs, times the sets of works that a phase may take."""
 
@@ -44,13 +46,16 @@ class _DesignsOfAPhase(NamedTuple):
     runs: int
 
 
-def has_few_plans(horizon: Horizon, index: RunIndex, deadline: Deadline) -> bool:
+def has_few_plans(horizon: Horizon, index: RunIndex, deadline: Deadline, schedules: int = 1) -> bool:
+    """Whether there is time to weigh them all, for each of so many schedules of plant."""
     designs = math.prod(horizon.space.counts.tolist())
     sets_of_works = 2 ** len(_can_wait(horizon)) if len(horizon) > 1 else 1
     if designs * sets_of_works > PARAMETERS.most_cells:
         return False
     allowed = min(PARAMETERS.most_seconds, PARAMETERS.time_share * deadline.seconds_left())
     most_designs = horizon.study.settings.max_evaluations or math.inf
+    if schedules > 1:
+        allowed = allowed / schedules - PARAMETERS.seconds_per_schedule
     return designs * len(horizon) <= min(allowed / _seconds_per_design(horizon, index), most_designs)
 
 
@@ -64,7 +69,7 @@ def best_plans(horizon: Horizon, judges: PerThread[Judge], index: RunIndex, job:
             Job(job.workers), "", _scores, work, len(designs), _seconds_per_design(horizon, index)
         )
         tables.append(np.vstack(list(pieces)).T)
-    costs = horizon.space.cost(designs)
+    costs = horizon.space.cost(designs) + horizon.plant_costs[0]
     failing, pumping = tables[0]
     value = horizon.discounts[0] * costs + pumping
     if len(horizon) == 1:
@@ -139,7 +144,9 @@ def _after_a_phase(
             only_these = Plan(designs[places[0]], np.where(np.isin(np.arange(len(space)), taken), phase, 0))
             cost += space.sites.each * len(horizon.sites(only_these, phase))
         before = places - (options - space.do_nothing[taken]) @ place_values[taken]
-        own_failing = np.where(cost <= horizon.budgets[phase], failing[before], np.inf)
+        own_failing = np.where(
+            cost + horizon.plant_costs[phase] <= horizon.budgets[phase], failing[before], np.inf
+        )
         own_value = value[before] + horizon.discounts[phase] * cost
         # Of plans that tie, the later is better, so that no work is built before it is needed.
         is_no_dearer = own_value <= best_value[places] * (1 + _ROUNDING)

@@ -8,7 +8,7 @@ import numpy as np
 from epaopt.compute.arrays import Ints
 from epaopt.errors import amount, many, some
 from epaopt.network.units import Quantity, short
-from epaopt.results import BudgetPoint, Need, PhaseResult, SizingResult, Unmet
+from epaopt.results import BudgetPoint, Need, PhaseResult, PlantResult, SizingResult, Unmet
 from epaopt.sizing.decisions.space import money
 from epaopt.sizing.planning.confirming import ConfirmedPlan
 from epaopt.sizing.planning.horizon import Horizon, Requirement
@@ -47,11 +47,20 @@ def with_phases(
         ]
     return replace(
         result,
+        plant=[_with_its_phase(horizon, row) for row in result.plant],
         phases=rows,
         unmet=unmet,
         present_value=money(judged.costs @ horizon.discounts),
         whole_life_cost=None if result.whole_life_cost is None else judged.score.present_value,
     )
+
+
+def _with_its_phase(horizon: Horizon, row: PlantResult) -> PlantResult:
+    for place, phase in enumerate(horizon.study.settings.phases if row.is_work else ()):
+        standing = horizon.space_in(place).scheme.rows
+        if any((each.kind, each.id, each.is_work) == (row.kind, row.id, True) for each in standing):
+            return replace(row, phase=phase.name)
+    return row
 
 
 def nondominated(plans: list[Judged]) -> list[Judged]:
@@ -64,22 +73,27 @@ def nondominated(plans: list[Judged]) -> list[Judged]:
 
 
 def budget_curve(
-    horizon: Horizon, plans: list[Judged], chosen: Judged, confirmed: ConfirmedPlan
+    horizon: Horizon, plans: dict[Horizon, list[Judged]], chosen: Judged, confirmed: ConfirmedPlan
 ) -> list[BudgetPoint]:
-    """A point for the chosen plan, and for each other that was judged in every run and is worth its cost."""
+    """A point for the chosen plan, and for each other that was judged in every run and is worth its cost.
+
+    `plans` are by the horizon of their plant, and `horizon` is the chosen one's.
+    """
     # These fail whatever is built, as where no pipe can join a customer, so the search never sees them.
     always = confirmed.phases[0].verdict.failing_needs.keys() - {each.need for each in chosen.failing}
     budget = horizon.budgets[0]
     others = [
         each
-        for each in plans
+        for own in plans.values()
+        for each in own
         if each.is_checked and (each.cost > budget or each.score.failing > chosen.score.failing)
     ]
+    horizon_of = {id(each): own for own, judged in plans.items() for each in judged}
     points = []
     for each in nondominated([chosen, *others]):
         needs = always | {requirement.need for requirement in each.failing}
         weighted = sum(map(horizon.priority, sorted(needs))) if horizon.study.settings.priorities else None
-        works = _works_in_words(horizon, each.plan.design)
+        works = _works_in_words(horizon_of.get(id(each), horizon), each.plan.design)
         points.append(BudgetPoint(cost=each.cost, failing=len(needs), weighted=weighted, works=works))
     return points
 
@@ -116,16 +130,19 @@ def about_the_plan(result: SizingResult, currency: str) -> Iterator[str]:
         names = some(dict.fromkeys(f"{need.kind} {need.id}" for need in hopeless), 5)
         yield (
             f"No works on offer were found that mend {many(len(hopeless), 'need')} at any price: {names}. "
-            "It may take pumping, storage, a valve or a new main, or a longer --time-limit."
+            "It may take pumping, storage or a valve, which `pumps`, `tanks` and `valves` can offer; or a new "
+            "main; or a longer --time-limit."
         )
 
 
 def _works_in_words(horizon: Horizon, design: Ints) -> dict[str, str]:
     network = horizon.space.network
     unit = network.units.name(Quantity.DIAMETER)
-    return {
+    works = horizon.space.works(design)
+    plant = {f"{row.kind} {row.id}": f"{row.action}, {row.choice}" for row in works.plant if row.is_work}
+    return plant | {
         network.link_ids[link]: f"{option.action.value}, {short(option.diameter)} {unit}"
-        for link, option in horizon.space.works(design).pipes.items()
+        for link, option in works.pipes.items()
         if option.is_work
     }
 

@@ -1,12 +1,14 @@
 """The phases of a plan, and what a plan costs. A single budget is a plan of one phase."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from epaopt.compute.arrays import Floats, Ints
-from epaopt.sizing.decisions.sites import sites_of
-from epaopt.sizing.decisions.space import Works
+from epaopt.sidecar.sizing import Sizing
+from epaopt.sizing.decisions.plant.item import Plant
+from epaopt.sizing.decisions.space import DesignSpace, Works
 from epaopt.sizing.explanation.confirming.verdict import NeedKey
 from epaopt.sizing.study import Study
 from epaopt.task.objectives import SLACK
@@ -15,6 +17,9 @@ SAFEGUARDS = "safeguards"
 WAIVERS = "waivers"
 RULES = "rules"
 GUARDS = SAFEGUARDS, WAIVERS, RULES
+
+Schedule = tuple[Plant, ...]
+"""The plant that stands in each phase."""
 
 
 class Plan(NamedTuple):
@@ -81,9 +86,11 @@ class Horizon:
     base: Ints
     """The design with no work that can be done without, and the cheapest option for the rest."""
     budgets: Floats
-    """By phase, like the next two. It is infinite where there is none."""
+    """By phase, like the next three. It is infinite where there is none."""
     discounts: Floats
     """What a unit of money is worth today."""
+    plant_costs: Floats
+    """What the phase spends on pumps, tanks and valves. Its pipes have the rest of its budget."""
     pumping_days: Floats
     """The discounted days of pumping that the objective counts."""
 
@@ -100,8 +107,8 @@ class Horizon:
         )
         self.base = self.space.without_works(cheapest)
 
-        budgets = [phase.budget for phase in settings.phases] or [settings.budget]
-        self.budgets = np.array([np.inf if each is None else each * (1 + SLACK) for each in budgets])
+        self.budgets = budgets_of(settings)
+        self.plant_costs = np.diff([0.0, *(each.stated.space.scheme.cost for each in phases)])
         years = settings.years_from_now
         self.discounts = (1 + settings.discount_rate) ** -np.array(years)
         self.pumping_days = np.zeros(len(phases))
@@ -112,6 +119,10 @@ class Horizon:
 
     def __len__(self) -> int:
         return len(self.phases)
+
+    def space_in(self, phase: int) -> DesignSpace:
+        """That of a phase's own plant. `space` is the last one's, and has the same decisions."""
+        return self.phases[phase].stated.space
 
     def all_in(self, phase: int, design: Ints) -> Plan:
         """The plan that builds a design in one phase, but for what must be there from the first."""
@@ -125,15 +136,16 @@ class Horizon:
         """The decisions on which a phase does work."""
         return np.flatnonzero((plan.phase == phase) & (plan.design != self.space.do_nothing))
 
-    def sites(self, plan: Plan, phase: int) -> list[list[int]]:
-        """The pipes of each site of a phase. A later phase has to set up again."""
-        pipe_sizes = self.space.pipe_sizes
+    def sites(self, plan: Plan, phase: int, as_of: int = -1) -> list[list[int]]:
+        """The pipes of each site of a phase, as links of the phase `as_of`. A later one has to set up again."""
+        space = self.space_in(as_of)
+        pipe_sizes = space.pipe_sizes
         works = {
             link: pipe_sizes.options[link][plan.design[decision]]
             for decision in self.works_of(plan, phase).tolist()
             for link in pipe_sizes.links[decision]
         }
-        return sites_of(self.space.network, dict(sorted(works.items())))
+        return space.sites.sites_of(dict(sorted(works.items())))
 
     def costs(self, plan: Plan) -> Floats:
         """By phase."""
@@ -141,15 +153,16 @@ class Horizon:
         costs = np.bincount(
             np.minimum(plan.phase, len(self) - 1), space.costs[np.arange(len(space)), plan.design], len(self)
         )
-        if space.sites:
+        if space.sites and len(space):
             counts = np.array([len(self.sites(plan, phase)) for phase in range(len(self))])
             costs += space.sites.each * counts
-        return np.asarray(costs, dtype=float)
+        return np.asarray(costs + self.plant_costs, dtype=float)
 
     def works(self, plan: Plan, phase: int) -> Works:
         """All that has been built by the end of a phase, with the charges for its sites."""
         sites = sum(len(self.sites(plan, each)) for each in range(phase + 1)) if self.space.sites else 0
-        return Works(self.space.works(self.design_in(plan, phase)).by_kind, self.space.sites.each * sites)
+        works = self.space_in(phase).works(self.design_in(plan, phase))
+        return replace(works, site_charges=self.space.sites.each * sites)
 
     def weight(self, requirement: Requirement) -> float:
         """What it counts for if it fails. It is infinite if it may not."""
@@ -164,7 +177,7 @@ class Horizon:
     def priority(self, need: NeedKey) -> float:
         if need.kind not in ("hydrant", "node"):
             return 1.0
-        return self.study.settings.priorities.get(self.space.network.node_index[need.id], 1.0)
+        return self.study.settings.priorities.get(self.space.network.node_index.get(need.id, -1), 1.0)
 
     def score(self, failing: frozenset[Requirement], present_value: float) -> PlanScore:
         weights = np.array([self.weight(each) for each in failing])
@@ -172,3 +185,8 @@ class Horizon:
         return PlanScore(
             int(is_broken.sum()), round(float(weights[~is_broken].sum()), 9), round(present_value, 6)
         )
+
+
+def budgets_of(settings: Sizing) -> Floats:
+    budgets = [phase.budget for phase in settings.phases] or [settings.budget]
+    return np.array([np.inf if each is None else each * (1 + SLACK) for each in budgets])

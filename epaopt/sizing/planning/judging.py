@@ -9,7 +9,6 @@ import numpy as np
 
 from epaopt.compute.arrays import Bools, Floats, Ints
 from epaopt.compute.workers import PerThread
-from epaopt.limits.pressure_class import PressureClass
 from epaopt.sizing.cases.case import KINDS, Case, RunList, run_seconds
 from epaopt.sizing.decisions.space import money
 from epaopt.sizing.evaluation.epanet.case_run import BALANCE_ROW, CaseRun
@@ -17,7 +16,7 @@ from epaopt.sizing.evaluation.epanet.case_runs import CaseRuns
 from epaopt.sizing.explanation.confirming.verdict import NeedKey
 from epaopt.sizing.planning.horizon import RULES, SAFEGUARDS, WAIVERS, Horizon, Plan, PlanScore, Requirement
 
-_IS_GUARDED = np.array([bool(limit.safeguard) or isinstance(limit, PressureClass) for limit in KINDS])
+_IS_GUARDED = np.array([bool(limit.safeguard) or limit.follows_design for limit in KINDS])
 _SECONDS_BESIDE_A_RUN = 1e-4  # for setting it up, and going through its margins
 
 
@@ -88,7 +87,7 @@ class Judge:
 
     def runs_of(self, phase: int, design: Ints, with_waivers: bool = False) -> CaseRuns:
         """A phase's runs, with the design applied."""
-        space = self.horizon.space
+        space = self.horizon.space_in(phase)
         if (phase, with_waivers) not in self._runs:
             studies = self.horizon.phases[phase]
             runs: RunList = (studies.confirming if with_waivers else studies.stated).runs
@@ -118,7 +117,9 @@ class Judge:
         days = self.horizon.pumping_days[phase]
         if not days:
             return 0.0
-        return float(days * self.runs_of(phase, design)[0].bill(self.horizon.study.tariff).total)
+        return float(
+            days * self.runs_of(phase, design)[0].bill(self.horizon.phases[phase].stated.tariff).total
+        )
 
     def judged(self, plan: Plan, failing: frozenset[Requirement], is_checked: bool) -> Judged:
         horizon = self.horizon

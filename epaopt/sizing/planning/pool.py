@@ -114,7 +114,7 @@ class BundlePool:
             running_costs=np.ascontiguousarray(running_costs[:, decisions]),
             base=horizon.base[decisions],
             must_build=horizon.must_build[decisions],
-            ends=[space.network.ends[space.pipe_sizes.links[decision]] for decision in decisions.tolist()],
+            ends=[space.sites.ends[space.pipe_sizes.links[decision]] for decision in decisions.tolist()],
             site_cost=space.sites.each,
             discounts=horizon.discounts,
         )

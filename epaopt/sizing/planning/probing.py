@@ -21,14 +21,25 @@ from epaopt.sizing.planning.judging import Judge, RunIndex, rows_of
 _MOST_ROWS = 8  # of a requirement's limits, the tightest that are modelled
 
 
+class _NetworkTables(NamedTuple):
+    coefficients: HeadLossCoefficients
+    lineariser: Lineariser
+
+
 class ProbeTables:
     """What every probe reads. Workers can share it."""
 
     def __init__(self, horizon: Horizon) -> None:
         self.horizon = horizon
         self.run_index = RunIndex(horizon)
-        self.coefficients = HeadLossCoefficients(horizon.space.pipe_sizes)
-        self.lineariser = Lineariser(horizon.space.network, horizon.study.tariff)
+        by_space = {each.stated.space: each.stated for each in horizon.phases}
+        tables = {
+            space: _NetworkTables(
+                HeadLossCoefficients(space.pipe_sizes), Lineariser(space.network, study.tariff)
+            )
+            for space, study in by_space.items()
+        }
+        self.by_phase = [tables[each.stated.space] for each in horizon.phases]
 
 
 class _ProbedRun(NamedTuple):
@@ -59,7 +70,7 @@ class Standing:
 class _Linearised:
     def __init__(
         self,
-        tables: ProbeTables,
+        tables: _NetworkTables,
         probed: _ProbedRun,
         linear: LinearRun,
         by_step: Floats,
@@ -133,17 +144,18 @@ class Probe:
         if not linearises or series.worst >= Balance.UNBALANCED or margin <= DRY:
             return Standing(design, margin)
 
-        coefficients = tables.coefficients.of(design)
-        is_laid = tables.horizon.space.pipe_sizes.pipes(design).diameter > 0
+        own = tables.by_phase[requirement.phase]
+        coefficients = own.coefficients.of(design)
+        is_laid = tables.horizon.space_in(requirement.phase).pipe_sizes.pipes(design).diameter > 0
         context = RunContext(
             probed.run.simulation, coefficients, is_laid, is_base=worst == 0, closed_pipe=None
         )
-        linear = tables.lineariser.linearise(series, context)
-        return Standing(design, margin, _Linearised(tables, probed, linear, by_step, coefficients))
+        linear = own.lineariser.linearise(series, context)
+        return Standing(design, margin, _Linearised(own, probed, linear, by_step, coefficients))
 
     def _probed_run(self, index: int, run: CaseRun) -> _ProbedRun:
         if index not in self._probed:
-            lineariser = self._tables.lineariser
+            lineariser = self._tables.by_phase[self.requirement.phase].lineariser
             recorder = run.simulation.recorder([*run.wanted, *lineariser.wanted])
             is_own = rows_of(self.requirement, run)
             self._probed[index] = _ProbedRun(run, recorder, TightRows(lineariser, run.case), is_own)

@@ -31,7 +31,10 @@ def ranked_projects(horizon: Horizon, confirmed: ConfirmedPlan, allowance: Allow
             if not places:
                 continue
             confirmation = confirmed.phases[phase]
-            without_each = WithoutEach(confirmation, [sites[place][1] for place in places], studies.stated)
+            as_then = [
+                links for built in range(phase + 1) for links in horizon.sites(confirmed.plan, built, phase)
+            ]
+            without_each = WithoutEach(confirmation, [as_then[place] for place in places], studies.stated)
             for place, outcome in zip(places, without_each.outcomes(allowance.job), strict=True):
                 projects[place] = _with_reason(horizon, projects[place], phase, outcome)
 

@@ -195,7 +195,10 @@ class PlanSearch:
         pieces = []
         for each in budgets:
             design, phases = self._records.best_within(each).plan
-            pieces.append((shared, each, design[decisions], phases[decisions], effort, self._rng.spawn(1)[0]))
+            for_pipes = np.maximum(each - self._horizon.plant_costs, 0)
+            pieces.append(
+                (shared, for_pipes, design[decisions], phases[decisions], effort, self._rng.spawn(1)[0])
+            )
         for options, phases in list(self._workers.spread(cover, pieces)):
             yield self.pool.plan_of(decisions, options, phases)
 

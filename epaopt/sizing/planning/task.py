@@ -1,281 +1,140 @@
 """A capital plan from end to end: set up the phases, search, have EPANET confirm a plan, and explain it."""
 
-import logging
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 
-import numpy as np
-
-from epaopt.compute.deadline import Deadline, Stopped
-from epaopt.errors import InfeasibleError, amount, many
+from epaopt.compute.deadline import Deadline
 from epaopt.network.model import Network
 from epaopt.results import SizingResult
-from epaopt.search.effort import Effort
-from epaopt.sizing.explanation.confirming.confirmation import Confirmation
 from epaopt.sizing.explanation.explain import explained
 from epaopt.sizing.planning import exhaustive, figures
-from epaopt.sizing.planning.confirming import ConfirmedPlan, confirm
-from epaopt.sizing.planning.horizon import Horizon, PhaseStudies
-from epaopt.sizing.planning.judging import Judged
+from epaopt.sizing.planning.confirming import ConfirmedPlan
+from epaopt.sizing.planning.horizon import Schedule
+from epaopt.sizing.planning.horizons import Horizons
+from epaopt.sizing.planning.judging import Judged, RunIndex
 from epaopt.sizing.planning.phase_files import with_demands
+from epaopt.sizing.planning.planner import Planner
 from epaopt.sizing.planning.projects import ranked_projects
-from epaopt.sizing.planning.records import PlanRecords
-from epaopt.sizing.planning.search import PlanSearch
-from epaopt.sizing.planning.trimming import trim
-from epaopt.sizing.selection import NoDesign, allowance_for, with_bound
-from epaopt.sizing.solvers.search import SearchOutcome, search
+from epaopt.sizing.planning.schedules import are_all_timed, every_schedule, likely_schedules
+from epaopt.sizing.schemes.reasons import with_reasons
+from epaopt.sizing.schemes.search import PlantSearch
+from epaopt.sizing.schemes.studies import SchemeStudies
+from epaopt.sizing.selection import NoDesign, allowance_for
 from epaopt.sizing.study import Study
 from epaopt.task.allowance import Allowance
 from epaopt.task.job import Job
-from epaopt.task.progress import Progress
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class PlanParameters:
-    """How the time is shared. Each share is of what is left."""
+class PlantPlanParameters:
+    """How the time is shared where plant is on offer. Each share is of what is left."""
 
-    mending_all_share: float = 0.15
-    """For the least-cost search, which finds what it takes to mend everything."""
-    ample_share: float = 0.7
-    """For that search again, if the budget turns out to be enough."""
-    rounds_share: float = 0.85
-    curve_share: float = 0.4
-    """Of the time that follows the search."""
-    trimming_share: float = 0.3
-    """Likewise."""
-    curve_points: int = 10
-    """The sums that are tried up to what mends everything, besides these multiples of the budget."""
-    curve_factors: tuple[float, ...] = (1.25, 0.75, 1.5, 0.5, 2.0, 0.25)
-    most_checks: int = 3
-    """How many times a plan that fails its check in every run is made again."""
-    most_confirmations: int = 3
-    enough_rounds: int = 4
-    """A search that had time for fewer was starved."""
+    plant_share: float = 0.3
+    """For the plant that would mend everything."""
+    screening_share: float = 0.2
+    racing_share: float = 0.6
+    """For a plan of the pipes with each schedule. The best then gets the rest."""
+    most_exhaustive: int = 200
+    """With no more schedules than this, a small network has every plan weighed."""
 
 
-PARAMETERS = PlanParameters()
-_MOST_OBJECTIONS = 8
+PARAMETERS = PlantPlanParameters()
 
 
-def plan_works(study: Study, job: Job, phase_files: dict[str, bytes]) -> tuple[SizingResult, Network]:
+def plan_works(
+    studies: SchemeStudies, study: Study, job: Job, phase_files: dict[str, bytes]
+) -> tuple[SizingResult, Network]:
     """The result, and the network with all the works. `phase_files` gets each phase's, by its name."""
+    settings = studies.settings
+    phases = len(settings.phases) or 1
     with job.interruptible():
-        horizon, file_run = _horizon(study, job)
+        horizons = Horizons(studies, study, job)
+        first = Planner(horizons.of((study.space.scheme.plant,) * phases), job)
     job.progress.phase("Planning the works", job.time_limit)
-    planner = _Planner(horizon, job)
-    planner.search()
+    deadline = job.deadline()
+    if settings.has_plant:
+        planners, has_every_schedule = _plan_with_plant(horizons, first, deadline, job)
+    else:
+        first.search(deadline)
+        planners = [first]
+        has_every_schedule = True
+    seconds = deadline.elapsed()
     allowance = allowance_for(study, job)
-    planner.finish(allowance)
+    planners[0].finish(allowance)
 
     job.progress.phase("Confirming in EPANET")
-    judged, confirmed = planner.confirmed_plan(allowance)
+    planner, judged, confirmed = _best_confirmed(planners, allowance)
     last = confirmed.phases[-1]
-    result = explained(last, allowance, ranked_projects(horizon, confirmed, allowance), file_run)
-    result = planner.with_figures(result, judged, confirmed)
-    job.warnings.extend(figures.about_the_plan(result, study.settings.currency))
-    for phase, confirmation in zip(study.settings.phases, confirmed.phases, strict=False):
-        phase_files[phase.name] = with_demands(confirmation.network, phase.growth(study.network))
+    result = explained(
+        last, allowance, ranked_projects(planner.horizon, confirmed, allowance), horizons.file_run
+    )
+    result = planner.with_figures(with_reasons(result, studies, last, allowance), judged, confirmed, planners)
+    is_best_of_all = (False, judged.score) <= planners[0].standing
+    is_proven = result.optimal and (not settings.has_plant or (has_every_schedule and is_best_of_all))
+    result = replace(result, seconds=seconds, optimal=is_proven)
+    job.warnings.extend(figures.about_the_plan(result, settings.currency))
+    for phase, confirmation in zip(settings.phases, confirmed.phases, strict=False):
+        phase_files[phase.name] = with_demands(confirmation.network, phase.growth(studies.network))
     return result, last.network
 
 
-def _horizon(study: Study, job: Job) -> tuple[Horizon, Confirmation | None]:
-    """The phases, and the file's confirmation in the last."""
-    settings = study.settings
-    space = study.space
-    has_waivers = settings.existing_violations == "no_worse"
-    in_file = space.works_in_file() if study.has_file else None
-    count = len(settings.phases) or 1
-    phases = []
-    peaks = []
-    for phase in range(count):
-        own = study if phase == count - 1 else study.in_phase(phase, job, with_waivers=has_waivers)
-        stated = study.in_phase(phase, job, with_waivers=False) if has_waivers else own
-        if in_file is None:
-            reference = Confirmation.of(stated, space.safest(), job)
-            failing = None
-        else:
-            reference = Confirmation(stated, space.original, in_file, job)
-            failing = frozenset(reference.verdict.failing_needs)
-        phases.append(
-            PhaseStudies(stated, own if has_waivers else None, failing, reference.verdict.cut_off_needs)
-        )
-        peaks += [run_result.peak_pressure for run_result in reference.run_results]
-    return Horizon(phases, np.fmax.reduce(peaks)), None if in_file is None else reference
+def _plan_with_plant(
+    horizons: Horizons, first: Planner, deadline: Deadline, job: Job
+) -> tuple[list[Planner], bool]:
+    """A planner for each schedule that is worth one, the best first; and whether no plan is left unweighed."""
+    with_all_works = None
+    with job.interruptible():
+        schedules = _every_schedule_if_few(horizons, first, deadline)
+    has_every_schedule = bool(schedules)
+    if not schedules:
+        search = PlantSearch(horizons.studies, first.horizon.study, job)
+        search.run(deadline.share(PARAMETERS.plant_share))
+        with_all_works = search.best.design
+        schedules = likely_schedules(horizons, search, deadline.share(PARAMETERS.screening_share))
+
+    racing = deadline if has_every_schedule else deadline.share(PARAMETERS.racing_share)
+    planners = []
+    for place, schedule in enumerate(schedules):
+        if planners and deadline.passed():
+            has_every_schedule = False
+            break
+        with job.interruptible():
+            planners.append(Planner(horizons.of(schedule), job, with_all_works))
+        planners[-1].search(racing if has_every_schedule else racing.share(1 / (len(schedules) - place)))
+    planners.sort(key=lambda each: each.standing)
+    if deadline.seconds:
+        planners[0].search_more(deadline)
+    return planners, has_every_schedule and all(each.is_exact for each in planners)
 
 
-class _Planner:
-    """The searches for one plan, and what they found."""
+def _every_schedule_if_few(horizons: Horizons, first: Planner, deadline: Deadline) -> list[Schedule]:
+    offers = horizons.studies.offers
+    most = PARAMETERS.most_exhaustive
+    most_steps = offers.most_steps
+    if not most_steps or offers.count(most_steps) > most:
+        return []
+    plants = list(offers.every_plant(most_steps))
+    schedules = list(islice(every_schedule(offers, horizons, plants), most + 1))
+    horizon = first.horizon
+    is_quick = exhaustive.has_few_plans(horizon, RunIndex(horizon), deadline, len(schedules))
+    return (
+        schedules
+        if len(schedules) <= most and is_quick and are_all_timed(offers, plants, len(horizon))
+        else []
+    )
 
-    def __init__(self, horizon: Horizon, job: Job) -> None:
-        self._horizon = horizon
-        self._job = job
-        self._deadline = job.deadline()
-        self._seeds = job.seeds("sizing")
-        self._records = PlanRecords(horizon, job)
-        self._search = PlanSearch(horizon, self._records, job, self._seeds.spawn(1)[0])
-        self._mending_all: list[SearchOutcome] = []
-        self._proven_best: Judged | None = None  # if every plan was tried
-        self._is_starved = False
-        self._seconds = 0.0
 
-    def search(self) -> None:
-        horizon = self._horizon
-        deadline = self._deadline
-        with self._job.interruptible():
-            self._search.begin()
-        with suppress(Stopped), deadline.enforced():
-            if exhaustive.has_few_plans(horizon, self._records.index, deadline):
-                _log.info("Solver: dynamic programming over every design, since there are few")
-                self._try_every_plan()
-            else:
-                self._mend_all(deadline.share(PARAMETERS.mending_all_share))
-                if self._is_ample():
-                    self._mend_all(deadline.share(PARAMETERS.ample_share))
-                _log.info("Solver: column generation over bundles of works, since the money is limited")
-                self._generate_columns(deadline.share(PARAMETERS.rounds_share))
-        self._seconds = deadline.elapsed()
-
-    def finish(self, allowance: Allowance) -> None:
-        """What may follow the search: trimming the plan, making sure of it, and trying other budgets."""
-        if self._proven_best is None:
-            with allowance.extra("The search for needless works", PARAMETERS.trimming_share):
-                trim(self._horizon, self._records)
-            if not self._horizon.study.settings.phases:
-                with allowance.extra("Some points of the budget's curve", PARAMETERS.curve_share):
-                    self._draw_the_curve(allowance.deadline)
-        with suppress(Stopped), Deadline(None, self._job.interrupt).enforced(grace=0):
-            for _ in range(PARAMETERS.most_checks):
-                if self._records.best.is_checked:
-                    return
-                checked = self._records.check(self._records.best)
-                if checked.score.broken:
-                    self._search.learn_from(checked)
-                    self._search.settle(Deadline(None, self._job.interrupt))
-
-    def confirmed_plan(self, allowance: Allowance) -> tuple[Judged, ConfirmedPlan]:
-        """The best plan that EPANET confirms. It raises `NoDesign` if there is none."""
-        horizon = self._horizon
-        allowed = [each for each in self._records.within(horizon.budgets) if not each.score.broken]
-        cheapest = min(self._records.plans, key=lambda each: each.cost)
-        candidates = allowed[: PARAMETERS.most_confirmations]
-        if (cheapest.costs <= horizon.budgets).all():
-            candidates.append(cheapest)
-        for judged in candidates:
-            confirmed = confirm(horizon, judged.plan, self._job)
-            if not confirmed.objections:
-                return judged, confirmed
-        self._job.check_interrupt()
-        nearest = confirm(horizon, self._records.best.plan, self._job)
-        raise NoDesign(self._no_plan(nearest), lambda: nearest.phases[-1], allowance)
-
-    def with_figures(self, result: SizingResult, judged: Judged, confirmed: ConfirmedPlan) -> SizingResult:
-        horizon = self._horizon
-        records = self._records
-        settings = horizon.study.settings
-        result = replace(
-            result,
-            budget=settings.budget,
-            still_failing=figures.still_failing(horizon, confirmed, self._search.pool),
-            method=settings.method,
-            evaluations=records.evaluations + sum(each.findings.evaluations for each in self._mending_all),
-            seconds=self._seconds,
-            history=records.history,
-            optimal=self._proven_best is not None and judged.score <= self._proven_best.score,
-        )
-        if self._is_starved:
-            self._job.warnings.append(
-                f"The search ran out of time after only {many(self._search.rounds, 'round')}. A longer "
-                "--time-limit would most likely find a plan that mends more."
-            )
-        if settings.phases:
-            return figures.with_phases(result, horizon, confirmed, judged)
-        result = replace(result, budget_curve=figures.budget_curve(horizon, records.plans, judged, confirmed))
-        if self._mending_all and not result.unmet:  # it is then the least-cost design too
-            best = max(self._mending_all, key=lambda outcome: outcome.bound)
-            return with_bound(result, best.bound, best.why_no_bound)
-        return result
-
-    def _try_every_plan(self) -> None:
-        horizon = self._horizon
-        for plan in exhaustive.best_plans(horizon, self._records.judges, self._records.index, self._job):
-            self._search.try_plan(plan)
-        self._records.evaluations += int(horizon.space.counts.prod()) * len(horizon)
-        self._proven_best = self._records.best
-        self._search.price_what_fails(self._deadline)
-
-    def _mend_all(self, deadline: Deadline) -> None:
-        """Search as if there were no budget, for the demands of the last phase."""
-        job = self._job
-        outcome = search(
-            self._horizon.study, None, self._seeds.spawn(1)[0], deadline, job.workers, Progress()
-        )
-        self._mending_all.append(outcome)
-        designs = (
-            [*outcome.unchecked[:1], outcome.findings.best]
-            if outcome.findings.violation
-            else [outcome.findings.best]
-        )
-        for design in designs:
-            if design is not None:
-                self._search.start_from(design)
-
-    def _is_ample(self) -> bool:
-        """Whether there is one budget, which mends everything, and time in which to make that cheaper."""
-        best = self._records.best
-        if len(self._horizon) > 1 or self._deadline.seconds is None or not best.cost:
-            return False
-        outcome = self._mending_all[-1]
-        return not best.failing and best.cost <= self._horizon.budgets[0] and outcome.bound < best.cost
-
-    def _generate_columns(self, deadline: Deadline) -> None:
+def _best_confirmed(planners: list[Planner], allowance: Allowance) -> tuple[Planner, Judged, ConfirmedPlan]:
+    """EPANET may turn a planner's best down, and then the next planner's may be better than its second."""
+    found: list[tuple[Planner, Judged, ConfirmedPlan]] = []
+    failures = []
+    for planner in planners:
+        if any((False, judged.score) <= planner.standing for _, judged, _ in found):
+            break
         try:
-            with suppress(Stopped), deadline.enforced():
-                self._search.run(Effort.of(deadline, np.inf, self._horizon.study.settings.max_evaluations))
-            self._search.settle(self._deadline)
-        finally:
-            is_short = self._search.rounds < PARAMETERS.enough_rounds and bool(self._records.best.failing)
-            self._is_starved = is_short and deadline.passed() and not deadline.interrupt.is_set()
-
-    def _draw_the_curve(self, deadline: Deadline) -> None:
-        records = self._records
-        budget = self._horizon.budgets[0]
-        if records.best.cost:
-            budget = min(budget, 2 * records.best.cost)  # sums near a lavish budget would all buy the same
-        all_mended = min(
-            records.plans, key=lambda each: (each.score.broken, len(each.failing), each.cost)
-        ).cost
-        evenly = np.linspace(0, max(all_mended, budget), PARAMETERS.curve_points + 1)[1:]
-        sums = [*(factor * budget for factor in PARAMETERS.curve_factors), *evenly.tolist()]
-        self._search.try_other_budgets(sums, deadline)
-        for each in sorted(figures.nondominated(records.plans), key=lambda each: abs(each.cost - budget)):
-            records.check(each)
-
-    def _no_plan(self, nearest: ConfirmedPlan) -> InfeasibleError:
-        horizon = self._horizon
-        settings = horizon.study.settings
-        budget = amount(horizon.budgets[0], settings.currency)
-        whose = f"The budget of phase '{settings.phases[0].name}'" if settings.phases else "The budget"
-        least = float(horizon.space.least_cost)
-        if least > horizon.budgets[0]:
-            return InfeasibleError(
-                f"{whose}, {budget}, cannot pay for the new pipes, which cost at least "
-                f"{amount(least, settings.currency)} in their cheapest sizes.\n"
-                "What would mend it:\n  Raise it.\n"
-                "  If the pipes are in the ground already, write `pipes: []` and `replace: all`.\n"
-                "  If some can wait, or need not be laid, name them under `optional`."
-            )
-        lines = [
-            "No plan was found that keeps to the budget, to the safeguards, and to all that passes in the "
-            "file. In the nearest:"
-        ]
-        lines += [f"  {text}" for text in nearest.objections[:_MOST_OBJECTIONS]]
-        if not nearest.objections:
-            lines.append(f"  The works cost {amount(self._records.best.cost, settings.currency)}")
-        lines += ["What would mend it:", "  Raise the budget."]
-        if allowed := [each.cost for each in self._records.plans if not each.score.broken]:
-            lines[-1] = f"  Raise the budget: a plan was found for {amount(min(allowed), settings.currency)}."
-        if horizon.must_build.any():
-            lines.append("  If the pipes are in the ground already, write `pipes: []` and `replace: all`.")
-        return InfeasibleError("\n".join(lines))
+            found.append((planner, *planner.confirmed_plan(allowance)))
+        except NoDesign as failure:
+            failures.append(failure)
+    if not found:
+        raise failures[0]
+    return min(found, key=lambda each: each[1].score)

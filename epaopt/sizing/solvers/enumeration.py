@@ -47,5 +47,6 @@ def every_design(counts: Ints) -> Ints:
     # Decisions with one option are left out of the grid, which can have only a few dozen axes.
     free = np.flatnonzero(counts > 1)
     designs = np.zeros((counts.prod(), len(counts)), dtype=np.int64)
-    designs[:, free] = np.indices(counts[free].tolist()).reshape(len(free), len(designs)).T
+    if len(free):
+        designs[:, free] = np.indices(counts[free].tolist()).reshape(len(free), len(designs)).T
     return designs

@@ -46,7 +46,9 @@ PARAMETERS = EffortParameters()
 class SearchOutcome:
     """What one run of a method found. EPANET has yet to confirm any of it."""
 
+    study: Study
     findings: Findings
+    """Its costs leave out the plant, like `bound`."""
     front: Ints
     """The designs on the front, if there are several objectives."""
     seconds: float
@@ -61,6 +63,11 @@ class SearchOutcome:
     unchecked: Sequence[Ints] = ()
     """Designs that are likely to meet the limits, which there may have been no time to check."""
 
+    @property
+    def value(self) -> float:
+        """The first objective of the best feasible design, with its plant."""
+        return self.findings.value + self.study.space.scheme.cost
+
 
 def search(
     study: Study,
@@ -69,13 +76,20 @@ def search(
     deadline: Deadline,
     workers: Workers,
     progress: Progress,
+    start: Ints | None = None,
 ) -> SearchOutcome:
-    """Run a method once. `method` is None for `auto` and `exact`."""
+    """Run a method once. `method` is None for `auto` and `exact`, which go on from any `start`."""
     currency = study.settings.currency
-    findings = Findings(deadline, lambda cost: progress.best(f"cost {amount(cost, currency)}"))
+    of_plant = study.space.scheme.cost
+    findings = Findings(deadline, lambda cost: progress.best(f"cost {amount(cost + of_plant, currency)}"))
+    if start is not None:
+        epanet = study.epanet()
+        findings.offer(
+            start, float(study.costs(start[None], epanet)[0]), float(epanet.violations(start[None])[0])
+        )
     if method is not None:
         return _by_named_method(study, method, findings, seed, deadline)
-    state = SearchState(study, findings, seed, workers, progress, TABLE)
+    state = SearchState(study, findings, seed, workers, progress, TABLE, warm_start=start)
     if len(study.objectives) > 1:
         return _for_a_front(state, deadline)
     return _for_least_cost(state, deadline)
@@ -126,6 +140,7 @@ def _by_named_method(
         run_method(method, search)
     is_short = findings.evaluations < PARAMETERS.enough_per_decision * len(study.space)
     return SearchOutcome(
+        study=study,
         findings=findings,
         front=_spread_out(search.front()),
         seconds=deadline.elapsed(),
@@ -149,6 +164,7 @@ def _outcome(
         tried_everything = False
         why_no_bound = "a group has too many ways of mixing pressure classes to weigh them all"
     return SearchOutcome(
+        study=state.study,
         findings=state.findings,
         front=_spread_out(state.front),
         seconds=deadline.elapsed(),

@@ -43,7 +43,9 @@ def peak_pressures(context: DecisionContext) -> PeakPressures:
 def _is_fed_by_fixed_heads(context: DecisionContext) -> bool:
     """Whether only pipes join the sources, and no pattern, inflow or design moves their heads."""
     network = context.network
-    if context.effects not in PIPE_EFFECTS or (network.link_kind != LinkKind.PIPE).any():
+    if context.may_have_other_plant or context.effects not in PIPE_EFFECTS:
+        return False
+    if (network.link_kind != LinkKind.PIPE).any():
         return False
     extra_demands = [flow for case in context.settings.load_cases for flow in case.extra_demand.values()]
     if network.has_inflow.any() or any(flow < 0 for flow in extra_demands):

@@ -1,12 +1,11 @@
 """Twins: new pipes laid beside existing ones. A twin passes water when its pipe does, and only then."""
 
 from epaopt.network.codes import LinkKind
+from epaopt.network.editing import free_name
 from epaopt.network.model import Network
 from epaopt.network.patch import Patch, number
 from epaopt.network.private_copy import id_encoding
 from epaopt.network.text import quoted
-
-_LONGEST_ID = 31  # bytes
 
 
 def twins_of(original: Network, pipes: list[int]) -> dict[int, int]:
@@ -22,11 +21,11 @@ def twins_of(original: Network, pipes: list[int]) -> dict[int, int]:
 def with_twins(original: Network, pipes: list[int]) -> Network:
     """The network with a twin of each of these pipes, after all its own links."""
     patch = Patch(original.text)
-    taken = set(original.link_ids)
+    taken = {name.upper() for name in original.link_ids}
     names: dict[str, str] = {}
     for pipe in twins_of(original, pipes):
-        name = _free_name(original.link_ids[pipe], taken, id_encoding(original.text))
-        taken.add(name)
+        name = free_name(original.link_ids[pipe], "_p", taken, id_encoding(original.text))
+        taken.add(name.upper())
         names[original.link_ids[pipe]] = name
         row = twin_row(original, pipe, name, original.diameter[pipe], original.roughness[pipe])
         patch.add_last("PIPES", row)
@@ -58,14 +57,3 @@ def share_controls(patch: Patch, twins: dict[str, str]) -> None:
         is_control = column == 1
         leading = row.fields[:1] if is_control else ("AND", row.fields[1])
         patch.add_after(row, [quoted(field) for field in (*leading, twin, *row.fields[column + 1 :])])
-
-
-def _free_name(pipe: str, taken: set[str], encoding: str) -> str:
-    """The pipe's ID with _p, or else _p2 and so on, cut to the length that EPANET allows."""
-    number_tried = 1
-    while True:
-        suffix = "_p" if number_tried == 1 else f"_p{number_tried}"
-        name = pipe.encode(encoding)[: _LONGEST_ID - len(suffix)].decode(encoding, "ignore") + suffix
-        if name not in taken:
-            return name
-        number_tried += 1

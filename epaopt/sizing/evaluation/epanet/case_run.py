@@ -119,7 +119,7 @@ class CaseRun:
         # The limits on something that takes the whole run to read, such as a mean.
         self._whole_run_rows: list[tuple[Limit, Ints]] = []
         for kind, limit in enumerate(KINDS):
-            if limit.spans_the_run and simulation.duration:
+            if limit.spans_the_run:
                 rows = np.flatnonzero(case.rows.kind == kind)
                 if len(rows):
                     self._whole_run_rows.append((limit, rows))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epaopt.compute.arrays import Floats
+from epaopt.equations.machines import PumpCurve, pump_curves
 from epaopt.network.codes import Link, Node
 from epaopt.network.model import Network
 from epaopt.network.patterns import DAY
@@ -60,16 +61,6 @@ def _tank_volumes(network: Network) -> Floats:
 
 
 def _design_flow(project: Project, pump: int) -> float:
-    """The flow that a pump is made for: that of its best efficiency, or else the middle of its head curve.
-
-    A constant-power pump has neither, and gets NaN.
-    """
-    efficiency_curve = int(project.values(Link.EFFICIENCY_CURVE, [pump])[0])
-    if efficiency_curve:
-        flow, efficiency = project.curve(efficiency_curve).T
-        if np.ptp(efficiency):
-            return float(flow[efficiency.argmax()])
-    head_curve = int(project.values(Link.HEAD_CURVE, [pump])[0])
-    if head_curve:
-        return float(np.median(project.curve(head_curve)[:, 0]))
-    return np.nan
+    """The flow that a pump is made for. One of constant power may have none, and gets NaN."""
+    head, efficiency = pump_curves(project, pump)
+    return PumpCurve.of(head).design_flow(efficiency)

@@ -6,6 +6,7 @@ written as a weighted sum of heads, with g for the row's gain in feet:
     a pressure or a level   g at the node
     a head loss             g at the upstream end of the link, and -g at the other
     a velocity              the same, times the pipe's conductance over its area
+    a pump's flow           the same, times the pump's conductance
     an inflow               g on the flow into the source; for a mean, at every step by its share of the run
 
 The state of a pump or valve has no derivative, so its *headroom* stands in for it: how far it is from
@@ -62,6 +63,7 @@ _IS_HEAD = _reads(Node.HEAD)
 _IS_INFLOW = _reads(Node.DEMAND)
 _IS_VELOCITY = _reads(Link.VELOCITY)
 _IS_LOSS = _reads(Link.HEADLOSS)
+_IS_FLOW = _reads(Link.FLOW)
 
 
 class TightRows:
@@ -106,6 +108,7 @@ class TightRows:
         self._is_inflow = np.append(_IS_INFLOW[kind], no_breakpoint)
         self._is_velocity = np.append(_IS_VELOCITY[kind], no_breakpoint)
         self._is_loss = np.append(_IS_LOSS[kind], no_breakpoint)
+        self._is_flow = np.append(_IS_FLOW[kind], no_breakpoint)
         self._machine_of = np.full(len(self._weight), -1)
         self._machine_of[self._state_rows] = self._machine
         self._nodes = np.repeat(self._element[:, None], 2, axis=1)
@@ -184,6 +187,9 @@ class TightRows:
             at = np.flatnonzero(self._machine_of[rows] >= 0)
             weight[at] *= run.headroom.per_foot[steps[at], self._machine_of[rows[at]]]
 
+        at = np.flatnonzero(self._is_flow[rows])
+        weight[at] *= run.steps.conductance[steps[at], element[at]]
+
         is_velocity = self._is_velocity[rows]
         velocity = np.zeros(len(rows))
         at = np.flatnonzero(is_velocity | self._is_loss[rows])
@@ -246,7 +252,7 @@ def _reading_per_foot(units: Units) -> Floats:
     per_foot = np.zeros(len(KINDS))
     per_foot[_IS_PRESSURE] = units.pressure_per_head / feet
     per_foot[_IS_HEAD | _IS_VELOCITY | _IS_LOSS] = 1 / feet
-    per_foot[_IS_INFLOW] = units.flow_per_cfs
+    per_foot[_IS_INFLOW | _IS_FLOW] = units.flow_per_cfs
     return per_foot
 
 

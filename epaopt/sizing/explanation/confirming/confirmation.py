@@ -14,12 +14,13 @@ from epaopt.compute.arrays import Floats, Ints
 from epaopt.compute.compiling import clock
 from epaopt.errors import many
 from epaopt.network.model import Network
-from epaopt.results import Design, NodeResult, Reading, SizingResult
+from epaopt.results import Design, NodeResult, Reading, SizingResult, TankResult
 from epaopt.sidecar.sizing import WHOLE_LIFE_COST
 from epaopt.sizing.cases.building import BOOKKEEPING_SECONDS
 from epaopt.sizing.cases.case import KINDS, run_seconds
 from epaopt.sizing.decisions.pipe_sizes import PipeWorks, lowest_at_nodes
 from epaopt.sizing.decisions.pipes.options import UNRATED
+from epaopt.sizing.decisions.plant.item import PlantAction
 from epaopt.sizing.decisions.space import Works, money
 from epaopt.sizing.evaluation.epanet.case_run import SimulationResult, least_resilience
 from epaopt.sizing.evaluation.evaluator import violation
@@ -85,13 +86,26 @@ class Confirmation:
 
     @classmethod
     def if_feasible(cls, study: Study, design: Ints, job: Job | None) -> "Confirmation | None":
-        """The same, or None as soon as any run shows that the design is not feasible."""
+        """The same, or None as soon as any run shows that the design is not feasible.
+
+        A choice of pumps or tanks must also hold in finer time steps.
+        """
+        written = study.space.written(design)
+        works = study.space.works(design)
         try:
-            return cls(
-                study, study.space.written(design), study.space.works(design), job, must_be_feasible=True
-            )
+            confirmation = cls(study, written, works, job, must_be_feasible=True)
+            if study.space.scheme.turns_on_timing:
+                cls(study.in_finer_steps(only_over_time=True), written, works, job, must_be_feasible=True)
         except NotFeasible:
             return None
+        return confirmation
+
+    @classmethod
+    def of_the_file(cls, study: Study, job: Job | None) -> "Confirmation | None":
+        """That of the file's own design, with none of the study's plant. None if it has placeholders."""
+        own = study.of_the_file(job)
+        works = own.space.works_in_file()
+        return None if works is None else cls(own, own.space.original, works, job)
 
     @property
     def is_feasible(self) -> bool:
@@ -118,7 +132,7 @@ class Confirmation:
         fields = _design_fields(self.works, measures)
         if not self._has_resilience_indices(todini=measures[0]):
             fields |= {"todini": None, "network_resilience": None}
-        could_be_cheaper = fields["cost"] > study.space.least_cost
+        could_be_cheaper = fields["cost"] > study.space.least_cost + study.space.scheme.cost
         return SizingResult(
             **fields,
             objectives=[*study.objectives],
@@ -129,7 +143,7 @@ class Confirmation:
             broken=self.broken,
             unmet=self.verdict.unmet,
             failing=self.verdict.failing,
-            tanks=self.tanks.rows(),
+            tanks=self.tank_rows(),
             pipes=pipe_rows(study.pipe_sizes, self.works.pipes, network, run_results),
             pressures=self.pressures(),
             safeguards=self._safeguards(),
@@ -138,6 +152,12 @@ class Confirmation:
             hydrants=self._logbook.incidents.hydrants(self.verdict),
             closures=self._logbook.incidents.closures(self.verdict),
         )
+
+    def tank_rows(self, file_run: "Confirmation | None" = None) -> list[TankResult]:
+        """A row for each tank that is there in each load case, with its levels in the file if that is given."""
+        is_left_out = self.study.space.scheme.has_tank(PlantAction.LEAVE_OUT)
+        rows = self.tanks.rows(in_file=file_run.tanks if file_run else None)
+        return [row for row in rows if not is_left_out[self.network.node_index[row.tank]]]
 
     def pressures(self, file_run: "Confirmation | None" = None) -> list[NodeResult]:
         """A row for each junction in each load case, with its pressure in the file if that run is given."""
@@ -191,7 +211,9 @@ class Confirmation:
 
 def front_point(study: Study, design: Ints, first_objective: float, measures: Floats) -> Design:
     """A design as it is saved in a front, with figures that have been worked out already."""
-    whole_life = money(first_objective) if study.objectives[0] == WHOLE_LIFE_COST else None
+    whole_life = (
+        money(first_objective + study.space.scheme.cost) if study.objectives[0] == WHOLE_LIFE_COST else None
+    )
     return Design(**_design_fields(study.space.works(design), measures), whole_life_cost=whole_life)
 
 

@@ -25,6 +25,7 @@ class Trajectory(NamedTuple):
     closed: str | None  # the pipe that is out of service, if the run is one of many closures
     log: PumpingLog
     level: Floats  # by step and tank
+    lift: Floats  # by step and pump
     least_fill: float  # the lowest that any tank gets, as a share of its range
 
 
@@ -116,7 +117,12 @@ def _trajectory(network: Network, case: Case, history: History) -> Trajectory:
         history.flow[:, network.pumps],
         history.demand[:, network.tanks],
     )
-    return Trajectory(case.conditions.incident.pipe, log, level, least_fill=float(fill.min(initial=1.0)))
+    head = network.elevation + history.pressure / network.units.pressure_per_head
+    inlets, outlets = network.ends[network.pumps].T
+    lift = head[:, outlets] - head[:, inlets]
+    return Trajectory(
+        case.conditions.incident.pipe, log, level, lift, least_fill=float(fill.min(initial=1.0))
+    )
 
 
 def _fire_storage(network: Network, case: Case, inflow: Floats) -> FireStorage:

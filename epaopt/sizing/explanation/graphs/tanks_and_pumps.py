@@ -27,7 +27,7 @@ def running_graphs(by_role: dict[str, Confirmation], left_out: list[str]) -> Ite
     """For each load case, a graph of each tank and one of the pumps. `left_out` is told of any not drawn."""
     network = by_role[AFTER].network
     log = by_role[AFTER].tanks
-    rows = log.rows()
+    rows = by_role[AFTER].tank_rows()
     worst_first = sorted(rows, key=lambda row: (row.empty_at is None, row.end - row.start))
     drawn = {(row.load_case, row.tank) for row in worst_first[:_MOST_LEVEL_GRAPHS]}
     if len(rows) > _MOST_LEVEL_GRAPHS:

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from epaopt.compute.deadline import Stopped
-from epaopt.errors import InfeasibleError, amount
+from epaopt.errors import InfeasibleError, amount, some
 from epaopt.sidecar.sizing import Sizing
 from epaopt.sizing.explanation.confirming.confirmation import Confirmation
 from epaopt.sizing.explanation.confirming.readings import broken
@@ -40,11 +40,11 @@ def nothing_found(
     """
     remedies = [] if starved else list(for_a_design(nearest))
     remedies += for_the_file(study, settings, nearest.job)
-    cap = study.rules.cost_cap
-    if cap is not None:
-        remedies.append(f"raise the cap on cost under require, which is {amount(cap, settings.currency)}")
+    if study.rules.cost_cap is not None:
+        cap = amount(settings.require["cost"], settings.currency)
+        remedies.append(f"raise the cap on cost under require, which is {cap}")
     with suppress(Stopped):
-        if reasons := beyond_any_size(study):
+        if not study.space.scheme.is_chosen and (reasons := beyond_any_size(study)):
             return _error(_CERTAIN, reasons, remedies)
     if tried_all:
         heading = "No design can meet the limits. This is certain, since all were tried. In the nearest:"
@@ -56,6 +56,10 @@ def nothing_found(
     else:
         heading = f"{_UNCERTAIN} {starved}In the nearest design:"
         remedies.insert(0 if starved else len(remedies), "search for longer, with --time-limit")
+    if plant := [f"{row.kind} {row.id} ({row.choice})" for row in nearest.works.plant]:
+        heading = f"{heading.removesuffix(':')}, which has {some(plant)}:"
+    if nearest.study.is_in_finer_steps:
+        heading = f"{heading.removesuffix(':')}, if EPANET's time step is cut to a quarter:"
     with suppress(Stopped):
         if unbalanced := _unbalanced_in_file(study, nearest.job):
             heading = f"Even with the file's own sizes, {unbalanced}. Mend the model first.\n{heading}"

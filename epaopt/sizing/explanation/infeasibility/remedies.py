@@ -24,7 +24,7 @@ from epaopt.sizing.explanation.confirming.readings import broken_rows, goes_with
 from epaopt.sizing.study import Study
 from epaopt.task.job import Job
 
-_NEEDS_PUMPING = "add pumping or storage: the tanks run empty, since more is drawn than reaches them"
+_NEEDS_PUMPING = "add pumping or storage, under `pumps` or `tanks`: the tanks run empty, since more is drawn than reaches them"
 _NO_WORSE = "to ask only that places which fail today get no worse, write `existing_violations: no_worse`"
 _MOST_PIPES = 4
 _MATTERS = 0.1  # of the relief that the best pipe gives
@@ -45,7 +45,7 @@ def emptied_tanks(nearest: Confirmation) -> list[EmptiedTank]:
     found = []
     failed = {each.case.conditions.name: each for each in nearest.run_results if each.margins.min() < 0}
     closed_in = {case.conditions.name: case.conditions.closed for case in nearest.study.cases}
-    for row in nearest.tanks.rows():
+    for row in nearest.tank_rows():
         run_result = failed.get(row.load_case)
         if row.empty_at is None or run_result is None:
             continue
@@ -55,11 +55,9 @@ def emptied_tanks(nearest: Confirmation) -> list[EmptiedTank]:
             remedy = _NEEDS_PUMPING
             closed = [row.closed] if row.closed else closed_in[row.load_case]
             if machines := [name for name in closed if network.link_noun(name) != "pipe"]:
-                remedy = f"add storage, or a standby for {network.link_noun(machines[0])} {machines[0]}"
+                remedy = f"add storage under `tanks`, or a standby for {network.link_noun(machines[0])} {machines[0]}"
             elif closed:
-                remedy = (
-                    f"add storage, or another way round pipe {some(closed)}, such as a twin under `parallel`"
-                )
+                remedy = f"add storage under `tanks`, or another way round pipe {some(closed)}, such as a twin under `parallel`"
             found.append(EmptiedTank(row.empty_at, row.tank, text, remedy))
     for name, run_result in failed.items():
         conditions = run_result.case.conditions
@@ -117,13 +115,13 @@ def _for_one_limit(network: Network, rows: list[tuple[SimulationResult, int]]) -
 
 def for_the_file(study: Study, settings: Sizing, job: Job | None) -> Iterator[str]:
     """The remedy where the file's own design is not on offer, or breaks the limits too."""
-    works = study.space.works_in_file()
-    if study.start is None or works is None:
+    if study.start is None or study.space.works_in_file() is None:
         return
     is_resized = study.pipe_sizes.pipes(study.start).diameter > study.network.diameter * (1 + SAME_SIZE)
     resized = [study.network.link_ids[pipe] for pipe in np.flatnonzero(is_resized)]
     with suppress(Stopped):
-        if resized and Confirmation(study, study.space.original, works, job).is_feasible:
+        file_run = Confirmation.of_the_file(study, job) if resized else None
+        if file_run and file_run.is_feasible:
             if_strong = " if its pipes are of a high enough class" if study.pipe_sizes.class_may_bind else ""
             yield (
                 f"the file's own design meets the limits{if_strong}, but the size of its pipe "

@@ -5,7 +5,6 @@ from dataclasses import replace
 from epaopt.network.streets import streets
 from epaopt.results import Buildability, ProjectResult, SizingResult
 from epaopt.sizing.decisions.pipes.options import is_same_size
-from epaopt.sizing.decisions.sites import sites_of
 from epaopt.sizing.decisions.space import money
 from epaopt.sizing.decisions.taper import FeederForest, taper_sizes
 from epaopt.sizing.explanation.confirming.confirmation import Confirmation
@@ -22,7 +21,9 @@ def with_projects(
     """The result with these projects. By default there is one for each site, as yet without its reason."""
     study = confirmed.study
     if projects is None:
-        unnamed = [project_of(confirmed, links) for links in sites_of(study.network, confirmed.works.pipes)]
+        unnamed = [
+            project_of(confirmed, links) for links in study.space.sites.sites_of(confirmed.works.pipes)
+        ]
         unnamed.sort(key=lambda project: -project.cost)
         projects = [replace(each, name=f"Site {number}") for number, each in enumerate(unnamed, 1)]
     by_pipe = {pipe: project for project in projects for pipe in project.pipes}

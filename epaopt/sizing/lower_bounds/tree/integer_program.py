@@ -18,7 +18,7 @@ from epaopt.sizing.decisions.rules import Rules
 from epaopt.sizing.lower_bounds.tables import for_each_link
 from epaopt.sizing.lower_bounds.tree.network import BranchedNetwork
 
-_HEAD_TOLERANCE = 1e-7
+HEAD_TOLERANCE = 1e-7
 """In feet. A limit that is violated by less gets no row."""
 _FEASIBILITY_TOLERANCE = 1e-9
 """HiGHS's own, for rows and for whole numbers."""
@@ -77,7 +77,7 @@ class TreeProgram:
                 break
             shares = answer.values[: allowed.size].reshape(allowed.shape)
             heads = self._heads(shares)
-            if self._add_violated_limits(heads, by_more_than=_HEAD_TOLERANCE):
+            if self._add_violated_limits(heads, by_more_than=HEAD_TOLERANCE):
                 continue
             if self._is_integer:
                 return bound, shares.argmax(axis=1)

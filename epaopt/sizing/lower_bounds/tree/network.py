@@ -4,6 +4,7 @@ A link's *near* end is the one towards its source, and its *feeder* is the link 
 the links by *position*: each comes after its feeder, so one pass outwards gives every head.
 """
 
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -44,10 +45,15 @@ class TreeLayout(NamedTuple):
         return _WITH_SEEPAGE if (self.far < 0).any() else _ROUNDING_ONLY
 
 
-def tree_layout(network: Network, may_close: Bools) -> TreeLayout | None:
-    """The links in breadth-first order from the sources. None if they make a loop or join two sources."""
+def tree_layout(network: Network, may_close: Bools, merged: Collection[int] = ()) -> TreeLayout | None:
+    """The links in breadth-first order from the sources. None if they make a loop or join two sources.
+
+    The pipes that are `merged` with their twins are left out.
+    """
     neighbours: list[list[tuple[int, int]]] = [[] for _ in network.node_ids]
     for link in np.flatnonzero(network.is_open | may_close).tolist():
+        if link in merged:
+            continue
         start, end = network.ends[link].tolist()
         neighbours[start].append((link, end))
         neighbours[end].append((link, start))
@@ -66,7 +72,7 @@ def tree_layout(network: Network, may_close: Bools) -> TreeLayout | None:
             queue.append((far, link, len(rows)))
             rows.append((link, feeder, near, far))
 
-    in_tree = {link for link, *_ in rows}
+    in_tree = {link for link, *_ in rows}.union(merged)
     rows += [(link, -1, sources[0], -1) for link in range(len(network.link_ids)) if link not in in_tree]
     return TreeLayout(*np.array(rows).T)
 
@@ -89,7 +95,14 @@ class BranchedNetwork:
     allowed: Bools
     """By decision and option: it does so in all of the decision's pipes."""
 
-    def __init__(self, pipe_sizes: PipeSizes, layout: TreeLayout, snapshots: list[SnapshotLimits]) -> None:
+    def __init__(
+        self,
+        pipe_sizes: PipeSizes,
+        layout: TreeLayout,
+        snapshots: list[SnapshotLimits],
+        twins: Mapping[int, int] | None = None,
+    ) -> None:
+        """`twins` is as from `mergeable_twins`."""
         network = pipe_sizes.network
         self.pipe_sizes = pipe_sizes
         self.link = layout.link
@@ -107,7 +120,7 @@ class BranchedNetwork:
         self.most_head = np.where(is_supplied, head[:, 1, layout.far], np.inf)
         self.valve_head = np.where(points_outwards & (flow > 0), held_head, np.inf)
 
-        losses = OptionLosses(pipe_sizes, twins={})
+        losses = OptionLosses(pipe_sizes, twins or {})
         area = losses.area[self.link]
         options = for_each_link(pipe_sizes.is_option, self.decision)
         self.loss = losses.at(self.link, flow, options & (area > 0))
@@ -116,6 +129,11 @@ class BranchedNetwork:
         options &= fits.all(axis=0)
         self.options = options & self._bears_its_pressure(layout, options, is_supplied)
         self.allowed = allowed_by_all_links(pipe_sizes.is_option, self.options, self.decision)
+
+    def keep_to_classes_that_bear(self, allowed: Bools) -> None:
+        """Leave only these options, which are by decision."""
+        self.allowed &= allowed
+        self.options &= for_each_link(self.allowed, self.decision)
 
     def heads(self, loss: Floats) -> Floats:
         """The heads that follow from a loss in each link. Both are by snapshot and position."""
