@@ -46,6 +46,19 @@ sizing:
   # site_cost: 15000
   # If products have pressure classes, an allowance for surge is written as   surge: 40 %   or   surge: 30 m
 
+  # A new pipe may be laid in two sizes, the larger first, in pieces that are no shorter than this:
+  # split: true
+  # min_split_length: 6 m
+
+  # Pumps, tanks and valves to choose with the pipes. Draw each pump and tank in EPANET first, of any size.
+  # Beside either, keep: true lets the file's stay at no cost, and optional: true lets it be left out.
+  # A pump's catalog may be a table. Rows with one name make its curve, and duty_range says how near to its best
+  # efficiency it must run, by default [70 %, 120 %].
+  # pumps: [{pump: U1, catalog: [{name: A, flow: 30 L/s, head: 45 m, efficiency: 70 %, cost: 9000}]}]
+  # tanks: [{tank: T1, volumes: [{volume: 400 m3, cost: 90000}], floors: [{elevation: 48 m, cost: 30000}]}]
+  # Each of these pipes may get a reducing valve. For another setting of one in the file, write {valve: V1}.
+  # valves: [{pipes: all, cost: 2500}]
+
   # Limits. Each holds at every junction or pipe, at every step of the simulation.
   min_pressure: 20 m
   # max_pressure: 80 m

@@ -19,7 +19,10 @@ class MinPressure(PressureLimit):
         return (
             super().remedy(network, value)
             if value >= 0
-            else "bring more head to it, as by a pump under `pumps` or a higher floor under `tanks`; or put less demand on it"
+            else (
+                "bring more head to it, as by a pump under `pumps` or a higher floor under `tanks`; or "
+                "put less demand on it"
+            )
         )
 
 

@@ -14,4 +14,7 @@ class PressureClass(PressureLimit):
     follows_design = True
 
     def remedy(self, network: Network, value: float) -> str:
-        return "add a product of a higher pressure class to the catalogue, or offer a reducing valve under `valves`"
+        return (
+            "add a product of a higher pressure class to the catalogue, or offer a reducing valve under "
+            "`valves`"
+        )

@@ -104,7 +104,7 @@ class Network:
         """The junctions that a design has added, unless they have since been given a demand."""
         rows = self.text.rows("JUNCTIONS")
         names = {row.fields[0] for row in rows if FITTING in self.text.lines[row.index].partition(";")[2]}
-        return np.array([name in names for name in self.node_ids]) & ~self.draws_water
+        return np.asarray(np.array([name in names for name in self.node_ids]) & ~self.draws_water)
 
     @cached_property
     def on_island(self) -> Bools:

@@ -49,7 +49,8 @@ _SPELLINGS = {
     "sec": "s", "second": "s", "minute": "min", "hr": "h", "hour": "h", "day": "d",
     "meter": "m", "metre": "m",
     "feet": "ft", "foot": "ft", "inch": "in", "inche": "in", '"': "in", "fps": "ft/s", "mps": "m/s",
-    "gallon": "gal", "kl": "m3", "millimeter": "mm", "millimetre": "mm", "litre": "l", "liter": "l", "lt": "l", "seg": "s",
+    "gallon": "gal", "kl": "m3",
+    "millimeter": "mm", "millimetre": "mm", "litre": "l", "liter": "l", "lt": "l", "seg": "s",
     "bar": "bar", "barg": "bar", "psig": "psi", "kgf": "kg", "usgpm": "gpm",
     "mft": "millifeet", "millifoot": "millifeet", "0001ft": "millifeet", "micron": "um",
 }  # fmt: skip

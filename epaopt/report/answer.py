@@ -4,6 +4,7 @@ from collections import defaultdict
 
 from epaopt.errors import amount, many, some
 from epaopt.report.figures import figure, words
+from epaopt.report.plant import plant_lines
 from epaopt.report.summary import INTERRUPTED
 from epaopt.report.tables import action
 from epaopt.results import PipeResult, Result, SensorResult, SizingResult
@@ -46,6 +47,7 @@ def what_to_build(sizing: SizingResult, units: dict[str, str]) -> list[str]:
                 line += f": {amount(length)} {units['length']} of {span} {units['diameter']} bore"
                 line += f", for {figure('cost', cost, units)}"
             lines.append(f"{line}.")
+    lines += plant_lines(sizing, units)
     if sizing.site_cost and sizing.projects:
         charges = figure("cost", sizing.site_cost * len(sizing.projects), units)
         lines.append(f"Set up {many(len(sizing.projects), 'site')}, for {charges}.")

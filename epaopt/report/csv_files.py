@@ -9,6 +9,8 @@ from epaopt.results import Result
 
 _AS_THEY_ARE = (
     "projects",
+    "plant",
+    "splits",
     "unmet",
     "pressures",
     "hydrants",

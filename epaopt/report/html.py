@@ -14,6 +14,7 @@ from epaopt.report.figures import shown_units
 from epaopt.report.headline import FAILS
 from epaopt.report.layer import coordinates_note
 from epaopt.report.plan import plan_themes
+from epaopt.report.plant import plant_in_brief
 from epaopt.report.result_json import plain
 from epaopt.report.scenario import beyond_a_scenario
 from epaopt.report.table import Column, Table
@@ -146,6 +147,7 @@ def _sizing_data(sizing: SizingResult) -> object:
                 for pipe in sizing.pipes
                 if pipe.pipe in sizing.diameters
             ],
+            "plant": [[row.kind, row.id, row.choice] for row in sizing.plant],
             "cases": [[name, rows] for name, rows in by_case.items()],
             "graphs": sizing.graphs,
             "decided": list(sizing.diameters),
@@ -153,6 +155,7 @@ def _sizing_data(sizing: SizingResult) -> object:
             "front": [
                 {
                     "number": number,
+                    "plant": plant_in_brief(point),
                     "scores": {name: getattr(point, name) for name in sizing.objectives},
                     "sizes": [sizes[point.diameters[pipe]] for pipe in sizing.diameters],
                 }

@@ -102,6 +102,8 @@ def _properties(result: Result) -> tuple[Properties, Properties]:
         for pipe in sizing.pipes:
             note(links, pipe.pipe, pipe, "pipe")
             links[pipe.pipe] |= {"action": action(pipe), "placeholder_prices": sizing.placeholder_prices}
+        for item in sizing.plant:
+            note(nodes if item.kind == "tank" else links, item.id, item, "id", "kind", lead="plant_")
         for project in sizing.projects:
             for name in project.pipes:
                 links[name] |= {"project_cost": project.cost, "project_reason": project.reason}

@@ -7,6 +7,7 @@ from epaopt.network.files import is_like_a_formula, to_csv
 from epaopt.network.marks import is_sensor_label
 from epaopt.network.text import quoted
 from epaopt.report.drawing import Drawing
+from epaopt.report.plant import beyond_an_import
 from epaopt.results import PipeResult, Result
 
 UI_PIPES = "epanet-ui-pipes.csv"
@@ -16,10 +17,10 @@ UI_NODES = "epanet-ui-nodes.csv"
 def scenario_file(result: Result, drawing: Drawing) -> bytes:
     """The .scn file for File > Import > Scenario in EPANET 2.2, which cannot add, open, close or tag."""
     pipes = result.sizing.pipes if result.sizing else []
-    laid = [pipe for pipe in pipes if pipe.diameter and not pipe.beside]
+    laid = [pipe for pipe in _but_second_pieces(result) if pipe.diameter and not pipe.beside]
     lines = [";Written by epaopt. In EPANET: File > Import > Scenario"]
     lines += [
-        f";{part}" for note in beyond_a_scenario(result, len(pipes)) for part in textwrap.wrap(note, 200)
+        f";{part}" for note in beyond_a_scenario(result, len(pipes) + 1) for part in textwrap.wrap(note, 200)
     ]
     if laid:
         lines += ["", "[DIAMETERS]", *(f"{quoted(pipe.pipe)}\t{pipe.diameter:.10g}" for pipe in laid)]
@@ -64,10 +65,19 @@ def beyond_a_scenario(result: Result, most: int = 8) -> list[str]:
             name for name in changed if is_like_a_formula(name)
         ],
     }
-    notes = [f"{what}: {some(names, most)}." for what, names in by_hand.items() if names]
+    notes = list(beyond_an_import(result.sizing, most)) if result.sizing else []
+    notes += [f"{what}: {some(names, most)}." for what, names in by_hand.items() if names]
     if result.sensors:
         notes.append("If the map has labels of earlier sensors, they stay. Delete them yourself.")
     return notes
+
+
+def _but_second_pieces(result: Result) -> list[PipeResult]:
+    """The pipes, less those that only the joints of the .opt.inp file make."""
+    if not result.sizing:
+        return []
+    seconds = {split.second for split in result.sizing.splits}
+    return [pipe for pipe in result.sizing.pipes if pipe.pipe not in seconds]
 
 
 def _twin_to_draw(twin: PipeResult, unit: str) -> str:
@@ -97,7 +107,7 @@ def epanet_ui_files(result: Result, drawing: Drawing) -> dict[str, bytes]:
 
 
 def _ui_pipe_rows(result: Result, drawing: Drawing) -> list[list[object]]:
-    laid = {pipe.pipe: pipe for pipe in result.sizing.pipes if pipe.diameter} if result.sizing else {}
+    laid = {pipe.pipe: pipe for pipe in _but_second_pieces(result) if pipe.diameter}
     tagged = set(result.sensors.links if result.sensors else [])
     as_it_was = ["", "", "", ""]
     rows: list[list[object]] = []

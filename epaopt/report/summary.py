@@ -9,8 +9,17 @@ from epaopt.report.figures import figure, scores_text, shown_units
 from epaopt.report.headline import FAILS, reasons, verdict_sentence, without_a_sidecar
 from epaopt.report.health import health_summary
 from epaopt.report.plan import plan_lines, proof_sentence
+from epaopt.report.plant import plant_lines
 from epaopt.report.scenario import beyond_a_scenario
-from epaopt.results import BASE_CASE, Result, SearchRecord, SensorResult, SizingResult, in_load_case
+from epaopt.results import (
+    BASE_CASE,
+    SPLIT_TOLERANCE,
+    Result,
+    SearchRecord,
+    SensorResult,
+    SizingResult,
+    in_load_case,
+)
 
 INTERRUPTED = "The search was stopped early. This is the best that it had found."
 _MOST_LINES = {"Assumptions": 5, "Warnings": 8}  # in the terminal
@@ -61,6 +70,7 @@ def _design_lines(sizing: SizingResult, units: dict[str, str]) -> list[str]:
         )
         there = sum(bool(pipe.diameter or not pipe.beside) for pipe in sizing.pipes)
         lines.append(f"{changed:,} of {many(there, 'pipe')} changed.")
+        lines += plant_lines(sizing, units)
         lines += _project_lines(sizing, units)
     if sizing.feasible and sizing.binding:
         others = f", of {len(sizing.binding):,} that bind" if len(sizing.binding) > 1 else ""
@@ -87,7 +97,7 @@ def _buildability_lines(sizing: SizingResult) -> Iterator[str]:
     found = sizing.buildability
     if not (found and sizing.method):
         return
-    if found.mixed_streets:
+    if found.mixed_streets and not sizing.splits:
         yield (
             f"The size changes along {found.mixed_streets:,} of {many(found.streets, 'street')} "
             "with new pipes. For one size to a street, write `groups: streets`."
@@ -109,6 +119,11 @@ def bound_sentence(sizing: SizingResult, units: dict[str, str]) -> str:
     meets = "keeps to the limits and waivers" if sizing.unmet else "meets the limits"
     if sizing.optimal and sizing.is_a_plan:
         return proof_sentence(sizing)
+    if sizing.optimal and sizing.gap:
+        return (
+            f"It is proven that no cheaper design {meets}, to within the {SPLIT_TOLERANCE:.2%} of rounding "
+            "the lengths."
+        )
     if sizing.optimal:
         cheaper = "cheaper design" if sizing.whole_life_cost is None else "design of a lower whole-life cost"
         return f"It is proven that no {cheaper} {meets}."

@@ -9,6 +9,7 @@ from epaopt.network.units import clock_time
 from epaopt.report.figures import SHARES, words
 from epaopt.report.health import health_tables
 from epaopt.report.plan import plan_tables
+from epaopt.report.plant import plant_in_brief, plant_tables, what_is_bought
 from epaopt.report.table import CASE_COLUMN, Column, Table, cost_unit, table_of
 from epaopt.results import BASE_CASE, Layout, PipeResult, Result, SensorResult, SizingResult
 
@@ -32,6 +33,7 @@ def tables(result: Result, units: dict[str, str]) -> dict[str, Table]:
         found += health_tables(result.health, units)
     if result.sizing:
         found += plan_tables(result.sizing, units)
+        found += plant_tables(result.sizing, units)
         found += _sizing_tables(result.sizing, units)
     if result.sensors:
         found += _sensor_tables(result.sensors, units)
@@ -206,6 +208,9 @@ def _front(sizing: SizingResult, units: dict[str, str]) -> Table:
         columns.append(Column("whole_life_cost", "Whole-life cost", cost, 0))
     table = table_of("front", "Front of designs", sizing.front, columns)
     rows = [[number, *row] for number, row in enumerate(table.rows, 1)]
+    if sizing.plant or any(point.plant for point in sizing.front):
+        columns.append(Column("plant", "Pumps, tanks and valves"))
+        rows = [[*row, plant_in_brief(point)] for row, point in zip(rows, sizing.front, strict=True)]
     return table._replace(columns=[Column("point", "Point", None, 0), *columns], rows=rows)
 
 
@@ -293,6 +298,11 @@ def _works(sizing: SizingResult, units: dict[str, str]) -> Iterator[Table]:
         laid = sum(pipe.length for pipe in pipes)
         spent = sum(pipe.cost for pipe in pipes)
         rows.append([name, done, size, len(pipes), laid, spent / laid, spent])
+    rows += [
+        [what_is_bought(row), row.action, None, None, None, None, row.cost]
+        for row in sizing.plant
+        if row.is_work
+    ]
     if sizing.site_cost and sizing.projects:
         sites = len(sizing.projects)
         rows.append(

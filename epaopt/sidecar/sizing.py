@@ -203,7 +203,10 @@ class Sizing(PlantKeys, Planning, Task, Limits):
             and not settings.is_a_plan
             and (set(settings.objectives) | set(settings.require)) != {"cost"}
         ):
-            cause = "split cannot be used with resilience under objectives or require; it only seeks the least cost"
+            cause = (
+                "split cannot be used with resilience under objectives or require; it only seeks the "
+                "least cost"
+            )
             context_of(info).report(line_of(data, "split"), cause)
         return settings
 

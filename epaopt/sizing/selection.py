@@ -189,21 +189,22 @@ def _assessed(study: Study, designs: Ints, job: Job) -> tuple[Floats, ...]:
 
 def _from_front(candidates: dict[Study, Ints], allowance: Allowance) -> SelectedDesign:
     """Make the front from EPANET's own figures, and pick from it until a point is confirmed."""
-    designs = [(study, design) for study, own in candidates.items() for design in own]
+    studies = [study for study, own in candidates.items() for _ in own]
+    designs = [design for own in candidates.values() for design in own]
     if not designs:
         return SelectedDesign(None, [], None)
     job = allowance.job
     assessed = [_assessed(study, own, job) for study, own in candidates.items() if len(own)]
     violations, objectives, measures = (np.concatenate(column) for column in zip(*assessed, strict=True))
     with_plant = np.round(objectives, 9)
-    with_plant[:, 0] += [study.space.scheme.cost for study, _ in designs]
+    with_plant[:, 0] += [study.space.scheme.cost for study in studies]
     kept = np.flatnonzero(violations == 0)
     kept = kept[non_dominated(with_plant[kept])]
     kept = kept[thinned(with_plant[kept], MAX_FRONT)]
     rows = kept[np.argsort(with_plant[kept, 0], kind="stable")].tolist()
-    front = [front_point(*designs[row], objectives[row, 0], measures[row]) for row in rows]
+    front = [front_point(studies[row], designs[row], objectives[row, 0], measures[row]) for row in rows]
 
-    study = designs[0][0]
+    study = studies[0]
     settings = study.settings
     require = {str(name): bound for name, bound in settings.require.items()}
     pick = settings.pick
@@ -215,8 +216,10 @@ def _from_front(candidates: dict[Study, Ints], allowance: Allowance) -> Selected
             index = choose(points, study.objectives, require, pick)
         except InfeasibleError as error:
             nearest = rows[int(np.argmin([shortfall_from(point, require) for point in points]))]
-            raise NoDesign(error, partial(Confirmation.of, *designs[nearest], job), allowance) from None
-        if confirmation := Confirmation.if_feasible(*designs[rows[index]], job):
+            raise NoDesign(
+                error, partial(Confirmation.of, studies[nearest], designs[nearest], job), allowance
+            ) from None
+        if confirmation := Confirmation.if_feasible(studies[rows[index]], designs[rows[index]], job):
             return SelectedDesign(confirmation, front, index + 1)
         del front[index]
         del rows[index]

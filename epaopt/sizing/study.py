@@ -233,7 +233,7 @@ class Study:
         return other
 
     def in_finer_steps(self, *, only_over_time: bool) -> "Study":
-        """The study at a quarter of the file's hydraulic step. That cannot change a load case of one moment."""
+        """The study at a quarter of the file's hydraulic step, which cannot change a snapshot."""
         network = self.network
         timing = Timing(max(network.hydraulic_step // _FINER, 1), network.duration)
         other = copy(self)

@@ -16,6 +16,7 @@ It takes nothing from epaopt but the EPANET library. Everything is in metres, se
 | pumping.py | The whole-life cost |
 | rules.py | Whether a design is feasible |
 | verdict.py | What a result should say of its design |
+| plant.py, random_plant.py | Schemes with pumps, tanks and valves to choose, and every design of each |
 
 A *leeway* keeps the solver's noise out of a judgement. Above 0, a limit may be missed by that much, so what
 is found broken is surely broken. Below 0, that much must be to spare, so what passes surely passes.

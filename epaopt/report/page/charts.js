@@ -11,6 +11,7 @@ const STYLES = {
   limit: { color: RED, width: 1.5, dash: "dot" },
   ground: { color: "#7a5c33", width: 1.5 },
 };
+const POINT_SYMBOLS = ["diamond-open", "circle-open", "square-open", "triangle-up-open"]; // one for each load case
 const PRINTED_WIDTH = 670; // pixels; it fits both A4 and Letter
 const figure = (name, value) =>
   value == null ? "none" : SHARES.includes(name) ? `${number(100 * value)}%` : `${number(value)} ${unitOf(name)}`.trim();
@@ -47,7 +48,7 @@ function drawFront(name, task, viewOf) {
   draw().on("plotly_click", ({ points: [{ customdata }] }) => {
     const point = task.front.find((each) => each.number === customdata);
     if (!point) return;
-    const caption = `The map shows point ${point.number}: ${described(task.objectives, point.scores, ", ")}. To write it:`;
+    const caption = `The map shows point ${point.number}: ${described(task.objectives, point.scores, ", ")}${point.plant ? `; with ${point.plant}` : ""}. To write it:`;
     show(viewOf(point), caption, data.pick.replace("{point}", point.number) + (sizing?.front.length && name === "sensors" ? " --task sensors" : ""));
   });
   if (task.objectives.length > 2) {
@@ -62,9 +63,9 @@ function drawFront(name, task, viewOf) {
 
 function drawGraph({ lines, x_label, y_label, nodes: names }, id) {
   const isBars = typeof lines[0].x[0] === "string";
-  const traces = lines.map(({ name, role, x, y }) => {
+  const traces = lines.map(({ name, role, x, y }, place) => {
     const [own, line] = [{ name, x: isBars ? x.map(escaped) : x, y, text: names.map(escaped) }, STYLES[role]];
-    if (role === "points") return { ...own, mode: "markers", marker: { size: 9, color: RED, symbol: "circle-open" } };
+    if (role === "points") return { ...own, mode: "markers", marker: { size: 9, color: RED, symbol: POINT_SYMBOLS[place % POINT_SYMBOLS.length] } };
     if (isBars && role === "limit") return { ...own, mode: "markers", marker: { symbol: "line-ew", size: 30, line: { color: RED, width: 2.5 } } };
     if (isBars) return { ...own, type: "bar", marker: { color: line.color, pattern: { shape: role === "before" ? "/" : "" } } };
     if (role !== "ground") return { ...own, line, mode: names.length && (role === "limit" || names.length < 30) ? "lines+markers" : "lines", marker: { size: 4 } };

@@ -35,7 +35,9 @@ const [WHOLE, FOUR_DIGITS] = [{ maximumFractionDigits: 0 }, { maximumSignificant
 const count = WHOLE.format;
 const number = (value) => (Math.abs(value) < 1000 ? FOUR_DIGITS : WHOLE).format(value);
 const at = (places) => ({ x: places.map((place) => place.x), y: places.map((place) => place.y) });
-const named = (thing) => `<b>${thing.kind} ${escaped(thing.id)}</b>`;
+const plant = new Map((sizing?.plant ?? []).map(([kind, id, choice]) => [`${kind} ${id}`, choice]));
+const choiceAt = (thing) => (view.diameters ? undefined : plant.get(`${thing.kind} ${thing.id}`));
+const named = (thing) => `<b>${thing.kind} ${escaped(thing.id)}</b>${choiceAt(thing) ? `: ${escaped(choiceAt(thing))}` : ""}`;
 const hasSensor = (site) => sites.get(site.id) === site && placedIds.has(site.id);
 const markers = (members, name, marker, text, type = dots) =>
   ({ ...at(members), type, mode: "markers", name, marker, showlegend: Boolean(name), ...(text ? { text: members.map(text), hoverinfo: "text" } : { hoverinfo: "skip" }) });
@@ -176,7 +178,7 @@ function labelTraces(isBefore) {
   const hasSize = (link) => sizing && !isLandmark(link) && stateOf(link, isBefore).size > 0.03;
   const isWork = (link) => stateOf(link, isBefore).action in DASHES;
   const kinds = [
-    [[...nodes, ...links].filter(isLandmark), ({ id }) => `<b>${escaped(id)}</b>`, INK, "top right"],
+    [[...nodes, ...links].filter(isLandmark), (thing) => `<b>${escaped(thing.id)}</b> ${escaped((!isBefore && choiceAt(thing)) || "")}`.trim(), INK, "top right"],
     [links.filter((link) => hasSize(link) && isWork(link)), size, "#0b3c8a", "bottom right"],
     [nodes.filter((node) => !isLandmark(node)), ({ id }) => escaped(id), "#55616d", "top left"],
     [links.filter((link) => hasSize(link) && !isWork(link)), size, "#7c8a97", "bottom right"],

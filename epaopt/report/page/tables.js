@@ -45,7 +45,7 @@ function enliven(section) {
     const cells = target.closest("tr")?.cells;
     if (!place || !cells) return;
     // A node and a link may share an ID, so a table of both says which it means in its last column.
-    const own = place !== "either" ? place : cells[cells.length - 1].textContent.startsWith("Pipe") ? "link" : "node";
+    const own = place !== "either" ? place : /^(pipe|pump|valve)/i.test(cells[cells.length - 1].textContent) ? "link" : "node";
     find(own, cells[0].textContent, headings[1].textContent === "Load case" ? cells[1].textContent : undefined, theme);
   };
   if (rows.length > most) {

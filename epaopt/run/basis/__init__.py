@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from epaopt.network.model import Network
 from epaopt.results import Fact
 from epaopt.run.basis.model import demand_facts, model_facts
+from epaopt.run.basis.plant import plant_facts
 from epaopt.run.basis.sensors import sensor_facts
 from epaopt.run.basis.sizing import limit_facts, load_case_facts, plan_facts, works_facts
 from epaopt.sidecar.loading import Sidecar
@@ -22,6 +23,7 @@ def design_basis(network: Network, sidecar: Sidecar) -> list[Fact]:
     }
     if sidecar.sizing:
         topics["Works"] = works_facts(network, sidecar.sizing)
+        topics["Plant"] = plant_facts(network, sidecar.sizing)
         topics["Plan"] = plan_facts(network, sidecar.sizing)
         topics["Load cases"] = load_case_facts(network, sidecar.sizing)
         topics["Limits"] = limit_facts(network, sidecar.sizing)

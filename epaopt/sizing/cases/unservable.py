@@ -65,10 +65,10 @@ class Layable(NamedTuple):
         is_optional = np.fromiter((name in optional for name in network.link_ids), bool, count)
         has_twin = np.fromiter((name in twinned for name in network.link_ids), bool, count)
         switched = _switched_by_hydraulics(network, conditions.is_snapshot(network)).copy()
-        # The file may have drawn closed an optional pump that the scheme has.
-        switched[network.pumps] |= (
-            pipe_sizes.network.is_open[pipe_sizes.network.pumps] & ~network.is_open[network.pumps]
-        )
+        # The file may have closed a pump or a bypass that the scheme opens.
+        scheme = pipe_sizes.network
+        for link in np.flatnonzero(~network.is_pipe & ~network.is_open).tolist():
+            switched[link] |= scheme.is_open[scheme.link_index[network.link_ids[link]]]
         return cls(is_optional & network.is_plain_pipe, has_twin, switched)
 
 

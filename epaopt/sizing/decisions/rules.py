@@ -32,7 +32,7 @@ class Rules:
     taper_sizes: Floats
     """By link and option, the size that taper goes by: see taper.py."""
     cost_cap: float | None
-    """Less the plant. Only if pumping counts too: otherwise the cheapest design keeps to any cap that can be met."""
+    """Less the plant. Only if pumping counts too, or else the cheapest design is within any cap."""
 
     def __init__(self, space: DesignSpace, settings: Sizing) -> None:
         self._space = space

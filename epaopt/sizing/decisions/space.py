@@ -146,6 +146,8 @@ class DesignSpace:
         patch = Patch(self.original.text)
         for kind, part in self._parts.items():
             kind.patch(design[part], patch)
+        bores = self.pipe_sizes.pipes(design).diameter
+        self.scheme.size_valves(patch, dict(zip(self.network.link_ids, bores.tolist(), strict=True)))
         return self.original.edited(patch.to_bytes())
 
     def works(self, design: Ints) -> Works:

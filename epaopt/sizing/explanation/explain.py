@@ -130,7 +130,7 @@ def _add_graphs(result: SizingResult, by_role: dict[str, Confirmation], allowanc
 
 def _add_limit_costs(result: SizingResult, study: Study, allowance: Allowance) -> None:
     """Estimate what each limit costs, if the design is meant to be the cheapest that meets them."""
-    if not result.feasible or len(study.objectives) > 1 or study.settings.is_a_plan:
+    if not (result.feasible and len(study.space)) or len(study.objectives) > 1 or study.settings.is_a_plan:
         return
     with allowance.extra("What each limit costs"):
         check_enforced()

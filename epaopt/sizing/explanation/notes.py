@@ -18,6 +18,7 @@ from epaopt.sidecar.sizing import STATIC_CASES
 from epaopt.sizing.decisions.pipes.options import UNRATED, Action
 from epaopt.sizing.explanation.confirming.confirmation import Confirmation
 from epaopt.sizing.explanation.confirming.readings import periods_in_words
+from epaopt.sizing.explanation.plant_notes import about_the_plant
 from epaopt.sizing.explanation.side_effects import HIGH_VELOCITY, highest_where_unlimited
 from epaopt.sizing.explanation.snapshot_pumps import pumps_taken_as_running
 
@@ -36,6 +37,7 @@ def about_the_design(confirmed: Confirmation, result: SizingResult) -> Iterator[
     yield from _dry_hydrants(result)
     yield from pumps_taken_as_running(confirmed)
     yield from _tanks(confirmed, result)
+    yield from about_the_plant(confirmed)
     yield from _waived(confirmed, result)
     yield from _vacuum(confirmed, result)
     yield from _narrowed_standby_pipes(confirmed)

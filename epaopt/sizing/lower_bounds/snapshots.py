@@ -59,7 +59,8 @@ class SnapshotLimits(NamedTuple):
         head_tolerance = np.where(is_junction, tolerance.head + tolerance.head_per_fall * fall, 0.0)
         return self._replace(
             head=self.head + outwards * head_tolerance,
-            least_inflow=self.least_inflow - tolerance.relative * np.nan_to_num(np.abs(self.least_inflow), posinf=0.0),
+            least_inflow=self.least_inflow
+            - tolerance.relative * np.nan_to_num(np.abs(self.least_inflow), posinf=0.0),
             speed=self.speed * (1 + outwards * tolerance.relative),
             most_loss=self.most_loss * (1 + 2 * tolerance.relative),
         )

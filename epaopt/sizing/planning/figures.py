@@ -130,7 +130,8 @@ def about_the_plan(result: SizingResult, currency: str) -> Iterator[str]:
         names = some(dict.fromkeys(f"{need.kind} {need.id}" for need in hopeless), 5)
         yield (
             f"No works on offer were found that mend {many(len(hopeless), 'need')} at any price: {names}. "
-            "It may take pumping, storage or a valve, which `pumps`, `tanks` and `valves` can offer; or a new "
+            "It may take pumping, storage or a valve, which `pumps`, `tanks` and `valves` can offer; "
+            "or a new "
             "main; or a longer --time-limit."
         )
 

@@ -137,7 +137,7 @@ class Horizon:
         return np.flatnonzero((plan.phase == phase) & (plan.design != self.space.do_nothing))
 
     def sites(self, plan: Plan, phase: int, as_of: int = -1) -> list[list[int]]:
-        """The pipes of each site of a phase, as links of the phase `as_of`. A later one has to set up again."""
+        """The pipes of each site of a phase, as links of phase `as_of`. A later phase sets up again."""
         space = self.space_in(as_of)
         pipe_sizes = space.pipe_sizes
         works = {

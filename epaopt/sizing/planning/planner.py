@@ -87,10 +87,10 @@ class Planner:
         with self._job.interruptible():
             self._search.begin()
         with suppress(Stopped), deadline.enforced():
-            if exhaustive.has_few_plans(horizon, self.records.index, deadline):
+            if not len(horizon.space) or exhaustive.has_few_plans(horizon, self.records.index, deadline):
                 _log.info("Solver: dynamic programming over every design, since there are few")
                 self._try_every_plan()
-            elif len(horizon.space):
+            else:
                 self._mend_all(deadline.share(PARAMETERS.mending_all_share))
                 if self._is_ample():
                     self._mend_all(deadline.share(PARAMETERS.ample_share))
@@ -99,7 +99,7 @@ class Planner:
 
     def search_more(self, deadline: Deadline) -> None:
         self._deadline = deadline
-        if not self.is_exact and len(self.horizon.space):
+        if not self.is_exact:
             with suppress(Stopped), deadline.enforced():
                 self._generate_columns(deadline.share(PARAMETERS.rounds_share))
 

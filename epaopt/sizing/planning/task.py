@@ -81,7 +81,7 @@ def plan_works(
 def _plan_with_plant(
     horizons: Horizons, first: Planner, deadline: Deadline, job: Job
 ) -> tuple[list[Planner], bool]:
-    """A planner for each schedule that is worth one, the best first; and whether no plan is left unweighed."""
+    """A planner for each schedule that is worth one, the best first; and whether all plans were weighed."""
     with_all_works = None
     with job.interruptible():
         schedules = _every_schedule_if_few(horizons, first, deadline)
@@ -93,7 +93,7 @@ def _plan_with_plant(
         schedules = likely_schedules(horizons, search, deadline.share(PARAMETERS.screening_share))
 
     racing = deadline if has_every_schedule else deadline.share(PARAMETERS.racing_share)
-    planners = []
+    planners: list[Planner] = []
     for place, schedule in enumerate(schedules):
         if planners and deadline.passed():
             has_every_schedule = False

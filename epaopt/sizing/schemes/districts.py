@@ -1,7 +1,7 @@
 """Districts: parts of a network that new valves could hold at a lower head, since all their water passes one.
 
-The pipes that lead into a district are a *cut* between it and every source. On a branch one pipe is enough. In
-loops the cheapest cut comes from a maximum flow (Ford and Fulkerson), between what must be inside and what
+The pipes that lead into a district are a *cut* between it and every source. On a branch one pipe is enough.
+In loops the cheapest cut comes from a maximum flow, between what must be inside and what
 must stay out.
 """
 
@@ -56,7 +56,7 @@ class DistrictFinder:
         return [district for pipe in pipes for district in self._behind([pipe])]
 
     def in_loops(self, too_high: Bools, needed_head: Floats) -> list[District]:
-        """The cheapest that hold the nodes whose pressure is `too_high`, or the low ground; and no high ground.
+        """The cheapest that hold the low ground, or the pressures that are `too_high`; and no high ground.
 
         `needed_head` is by node, and is minus infinity where there is no minimum.
         """

@@ -12,18 +12,23 @@ from epaopt.sizing.schemes.studies import SchemeStudies
 from epaopt.sizing.schemes.valve_moves import ValveMoves
 
 _MOST_PAIRS = 24
+_FEW_PLACES = 2  # with no more pumps and tanks, steps alone are quick enough
+_MOST_TRIMS = 4  # cheaper items that are tried in the place of each
 
 
 class PlantMoves:
     """A *step* gives one pump, or one tank's volume or floor, the next choice up or down."""
 
     def __init__(self, studies: SchemeStudies) -> None:
+        self._studies = studies
         self._offers = studies.offers
         self.valves = ValveMoves(studies)
 
     def near(self, plant: Plant, design: Ints, is_feasible: bool) -> Iterator[Plant]:
-        """A plant that fails is more likely mended by dearer items, and one that passes bettered by cheaper."""
+        """A plant that fails is likelier mended by dearer items, and one that passes bettered by cheaper."""
         own = {item.site: item for item in plant}
+        if is_feasible and len(self._offers.choices) > _FEW_PLACES:
+            yield self._trimmed(plant, design)
 
         def promise(other: Plant) -> tuple[bool, float]:
             added = cost_of(other) - cost_of(plant)
@@ -45,13 +50,38 @@ class PlantMoves:
             yield self.valves.mended(plant, design)
             yield from self.valves.single_valves(plant, design)
 
+    def _trimmed(self, plant: Plant, design: Ints) -> Plant:
+        """Each item in turn, the dearest first, gives way to a cheaper one that does with the same pipes."""
+        cost = self._cost_if_feasible(plant, design)
+        for item in sorted(in_order(plant), key=lambda item: -item.cost):
+            cheaper = sorted(
+                (each for each in self._offers.alternatives(item) if each.cost < item.cost),
+                key=lambda each: each.cost,
+            )
+            spread = np.unique(np.linspace(0, len(cheaper) - 1, min(len(cheaper), _MOST_TRIMS)).astype(int))
+            for other in (with_items(plant, cheaper[place]) for place in spread):
+                if (own := self._cost_if_feasible(other, design)) < cost:
+                    plant = other
+                    cost = own
+                    break
+        return plant
+
+    def _cost_if_feasible(self, plant: Plant, design: Ints) -> float:
+        if self._studies.cuts_anyone_off(plant):
+            return np.inf
+        study = self._studies.roughly(plant)
+        epanet = study.epanet()
+        if not epanet.are_feasible(design[None])[0]:
+            return np.inf
+        return float(study.costs(design[None], epanet)[0]) + cost_of(plant)
+
     def _is_a_step(self, item: Item, other: Item) -> bool:
         """Going to no work is a step too, and so is coming from none to the least."""
         if not other.is_work:
             return True
         works = [each for items in self._offers.choices if item in items for each in items if each.is_work]
         if not item.is_work:
-            return _position(other, works)[0] == 0
+            return bool(_position(other, works)[0] == 0)
         return int(np.abs(_position(item, works) - _position(other, works)).sum()) == 1
 
 

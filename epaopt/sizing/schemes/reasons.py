@@ -1,4 +1,4 @@
-"""Why each item of plant was chosen: what fails with the next cheaper choice, if the pipes stay as they are."""
+"""Why each item of plant was chosen: what fails with the next cheaper choice, and the same pipes."""
 
 from dataclasses import replace
 

@@ -1,8 +1,8 @@
-"""Best-first search over the plants, with racing (Maron and Moore 1994) for their pipes.
+"""Best-first search over the plants, in which their pipes are raced.
 
 A loop over the combinations gives each the same long search from nothing. Here most plants are never looked
-at, the rest get a short look that goes on from a neighbour's pipes, and only those that come near the best get
-more. A small problem has every plant solved exactly, which is a proof.
+at, the rest get a short look that goes on from a neighbour's pipes, and only those that come near the best
+get more. A small problem has every plant solved exactly, which is a proof.
 """
 
 import logging
@@ -17,7 +17,7 @@ import numpy as np
 
 from epaopt.compute.deadline import Deadline, Stopped
 from epaopt.errors import amount, many
-from epaopt.sizing.decisions.plant.item import Plant, cost_of, in_order
+from epaopt.sizing.decisions.plant.item import Plant, cost_of, in_order, with_items
 from epaopt.sizing.decisions.plant.valves import ValveItem
 from epaopt.sizing.lower_bounds.lower_bound import LowerBound
 from epaopt.sizing.schemes.looks import Look, Order, take_look
@@ -76,6 +76,7 @@ class PlantSearch:
         self._exhausted: set[Plant] = set()
         self._thorough: Counter[Plant] = Counter()
         self._without_gain = 0
+        self._together = first.space.scheme.plant
 
     @property
     def best(self) -> Look:
@@ -154,7 +155,9 @@ class PlantSearch:
 
     def _first_looks(self) -> Iterator[Order]:
         """At plants that have had none, which are near the best that still has such neighbours."""
-        asked = set()
+        asked = {self._together}
+        if self._together not in self.looks:
+            yield Order(self._together, self.best.design, False, self._to_beat)
         for centre in self.ranked:
             if centre.plant in self._exhausted:
                 continue
@@ -195,8 +198,18 @@ class PlantSearch:
         def take(order: Order, rng: np.random.Generator) -> Look:
             return take_look(self._studies, order, rng, deadline_of_a_look())
 
+        before = self.best
+        gains = []
         for look in self._job.workers.map(take, zip(orders, self._rng.spawn(len(orders)), strict=True)):
             self._keep(look)
+            if look.score < before.score and before.design is not None:
+                gains.append(look)
+        # Changes that each gained by themselves are tried together.
+        self._together = before.plant
+        for look in sorted(gains, key=lambda each: each.score, reverse=True):
+            self._together = with_items(
+                self._together - (before.plant - look.plant), *(look.plant - before.plant)
+            )
 
     def _keep(self, look: Look) -> None:
         best = self.best

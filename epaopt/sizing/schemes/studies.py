@@ -31,6 +31,16 @@ class SchemeStudies:
         """A `job` shares out the work, so a worker must give none."""
         return Study(self.network, self._sidecar, self.settings, job, scheme=scheme)
 
+    def roughly(self, plant: Plant) -> Study:
+        """A study that is quick to make, since every fire of a load case is given the limits of its first."""
+        return Study(
+            self.network,
+            self._sidecar,
+            self.settings,
+            only_for_a_check=True,
+            scheme=Scheme.of(self.network, plant),
+        )
+
     def cuts_anyone_off(self, plant: Plant) -> bool:
         """Whether what it leaves out takes their only source from any customers, in some load case.
 

@@ -31,6 +31,8 @@ class SchemeParameters:
     plant_share_for_a_front: float = 0.35
     own_steps_share: float = 0.7
     """For the pipes in the file's own time step. The rest is kept in case they fail in a finer one."""
+    most_checked: int = 10
+    """Of the best designs in that step, for one that holds in the finer."""
     most_on_a_front: int = 5
     most_assessed: int = 40
     """The plants among which those are chosen."""
@@ -73,17 +75,18 @@ def _with_best_pipes(
     study = studies.of(look.plant)
     if not study.space.scheme.turns_on_timing:
         return search_pipes(study, deadline, look.design)
+    start = look.design
     if not look.is_fitted:
-        outcomes = search_pipes(study, deadline.share(PARAMETERS.own_steps_share), look.design)
-        found = [outcome.findings.improvements[-1] for outcome in outcomes if outcome.findings.improvements]
-        if (
-            study.in_finer_steps(only_over_time=True)
-            .epanet()
-            .are_feasible(np.array(found).reshape(-1, len(study.space)))
-            .all()
-        ):
+        outcomes = search_pipes(study, deadline.share(PARAMETERS.own_steps_share), start)
+        found = min(outcomes, key=lambda outcome: outcome.value).findings.improvements
+        finer = study.in_finer_steps(only_over_time=True).epanet()
+        holding = (
+            design for design in found[::-1][: PARAMETERS.most_checked] if finer.are_feasible(design[None])[0]
+        )
+        start = next(holding, start)
+        if not found or start is found[-1]:
             return outcomes
-    outcomes = search_pipes(study.with_finer_steps_too(), deadline, look.design)
+    outcomes = search_pipes(study.with_finer_steps_too(), deadline, start)
     return [replace(outcome, study=study) for outcome in outcomes]
 
 
@@ -92,7 +95,10 @@ def _among_all_plants(outcome: SearchOutcome, plants: PlantSearch) -> SearchOutc
     scheme = outcome.study.space.scheme
     others = plants.bound_on_others(scheme.plant) - scheme.cost
     if others == -np.inf:
-        why = "none is known where pumps, tanks or valves are chosen, unless there are few enough to try them all"
+        why = (
+            "none is known where pumps, tanks or valves are chosen, unless there are few enough to try "
+            "them all"
+        )
         return replace(outcome, bound=-np.inf, tried_everything=False, why_no_bound=why)
     tried_everything = outcome.tried_everything and others >= outcome.bound
     return replace(outcome, bound=min(outcome.bound, others), tried_everything=tried_everything)

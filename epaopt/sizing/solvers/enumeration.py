@@ -26,7 +26,7 @@ PARAMETERS = EnumerationParameters()
 def are_few(study: Study, evaluations: float) -> bool:
     """Whether all the designs can be tried in a moment, and within so many evaluations."""
     designs = math.prod(study.space.counts.tolist())
-    return designs <= min(PARAMETERS.most_seconds / study.epanet_seconds, evaluations)
+    return not len(study.space) or designs <= min(PARAMETERS.most_seconds / study.epanet_seconds, evaluations)
 
 
 def try_every_design(trials: Trials) -> None:

@@ -1,7 +1,7 @@
 """What a pipe of two sizes can be: any point on the lower convex hull of its products' resistance and cost.
 
 Both go in proportion to the length of each piece. So the cheapest way to a resistance is to mix the two
-products on either side of it on that hull (Fujiwara and Dey 1987).
+products on either side of it on that hull.
 """
 
 from typing import NamedTuple

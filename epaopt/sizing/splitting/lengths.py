@@ -1,9 +1,9 @@
 """The lengths of split pipes in any network, by sequential linear programming with move limits.
 
-A pipe of two sizes acts as one pipe of a resistance between theirs, and its cost is convex in that resistance.
-So each step is a linear program: the limits are linearised by the adjoint method, and the costs are exact.
-A pipe's move limit shrinks whenever it turns back (Haftka and Gürdal 1992, section 6.4). In loops the flows
-shift from step to step, as in the gradient method of Alperovits and Shamir (1977).
+A pipe of two sizes acts as one pipe of a resistance between theirs, and its cost is convex in that
+resistance. So each step is a linear program: the limits are linearised by the adjoint method, and the costs
+are exact. A pipe's move limit shrinks whenever it turns back. In loops
+the flows shift from step to step, so there are many local optima.
 """
 
 from dataclasses import dataclass
@@ -75,11 +75,11 @@ class LengthSearch:
         self._runs = CaseRuns(study.network, study.runs, pipe_sizes.may_close)
         self._by_rules = self._options_within_rules()
         self._resistances = self._resistances_at(study.epanet().peak_flows(design))
-        self._allowed = self._by_rules.copy()
+        self._allowed: Bools = self._by_rules.copy()
         self._hulls: list[Hull] = []
         self._resistance = self._resistances[np.arange(len(self)), design[self._decisions]]
         self._best = np.inf, self._resistance
-        self._range = np.zeros((2, 0))
+        self._range: Floats = np.zeros((2, 0))
 
     def __len__(self) -> int:
         """How many pipes may be split."""
@@ -105,7 +105,7 @@ class LengthSearch:
         return cost
 
     def polished(self, spare_margin: float) -> Pieces | None:
-        """Go on until no piece is too short or breaks a limit of its own, and each limit has this to spare."""
+        """Go on until no piece is too short or breaks a limit, and each limit has this to spare."""
         self._keep_to_own_limits()
         self._settle(PARAMETERS.polishing_move_limit, spare_margin)
         self._keep_to_long_pieces()
@@ -114,7 +114,7 @@ class LengthSearch:
         return self._pieces()
 
     def _settle(self, move_limit: float, spare_margin: float) -> float:
-        """Step until nothing is gained. It ends at the cheapest feasible point, and returns that one's cost."""
+        """Step until nothing is gained. It ends at the cheapest feasible point, and returns its cost."""
         limits = np.full(len(self), move_limit)
         last_move = np.zeros(len(self))
         best = np.inf, self._resistance
@@ -233,7 +233,7 @@ class LengthSearch:
         return Hull.of(self._resistances[pipe], self._pipe_sizes.costs[self._decisions[pipe]], allowed)
 
     def _options_within_rules(self) -> Bools:
-        """By pipe and option. Under taper, each pair keeps to either side of the size that the lesser has now."""
+        """By pipe and option. Under taper, a pipe and its feeder keep to either side of the pipe's size."""
         pipe_sizes = self._pipe_sizes
         rules = self._study.rules
         allowed = pipe_sizes.is_option[self._decisions] & pipe_sizes.is_new[self._links]
@@ -284,7 +284,7 @@ class LengthSearch:
                 factor = self._resistances[pipe] / self._resistance[pipe]
             else:
                 factor = (pipes.diameter[link] / np.maximum(self._pipe_sizes.diameters[link], _NO_MOVE)) ** 2
-            bound = np.full(len(factor), result.worst_bound[row])
+            bound: Floats = np.full(len(factor), result.worst_bound[row])
             if case.rows.bands[row] >= 0:
                 bound = case.stated_by_size(
                     self._study.network, np.full(len(factor), row), self._pipe_sizes.nominals[link]

@@ -57,7 +57,7 @@ def search_with_splits(
     deadline: Deadline,
     job: Job,
 ) -> list[SearchOutcome]:
-    """One outcome, of the scheme with joints; or those with one size to a pipe, if splitting saves nothing."""
+    """One outcome, of the scheme with joints; or those with no joint, if splitting saves nothing."""
     tree = TreeAnswer()
     found = _Found(deadline, job)
     if not studies.settings.has_plant:
@@ -140,7 +140,7 @@ def _search_lengths(
     patience = PARAMETERS.patience if deadline.seconds is None else PARAMETERS.patience_with_a_limit
     least = np.inf
     without_gain = 0
-    factors = np.ones(len(search))
+    factors: Floats = np.ones(len(search))
     try:
         while without_gain < patience:
             cost = search.descend(factors)
@@ -156,7 +156,7 @@ def _search_lengths(
 
 
 def _perturbation(pipes: int, rng: np.random.Generator) -> Floats:
-    """Factors on the resistances. To all but shut a pipe, or to open one wide, sends the water another way."""
+    """Factors on the resistances. To all but shut a pipe, or open one wide, sends water another way."""
     factors = rng.lognormal(0, rng.uniform(0, PARAMETERS.perturbation), pipes)
     jumps = rng.integers(pipes, size=rng.integers(PARAMETERS.most_jumps + 1))
     factors[jumps] = rng.choice([1 / _JUMP, _JUMP, _JUMP], len(jumps))

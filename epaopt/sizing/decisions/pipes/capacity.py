@@ -22,6 +22,8 @@ def capacities(pipe_sizes: PipeSizes) -> Floats:
 
     A group counts as its pipes in series. Only differences between the options of one decision matter.
     """
+    if not len(pipe_sizes):
+        return pipe_sizes.costs
     links = np.concatenate(pipe_sizes.links)
     firsts = np.cumsum([0, *map(len, pipe_sizes.links)])[:-1]
     diameter = np.maximum(pipe_sizes.diameters[links], 1e-9)

@@ -41,7 +41,7 @@ class Offers:
 
     @property
     def most_steps(self) -> int:
-        """A setting above any pressure that a valve could meet. 0 if pumps, wells or patterns leave that open."""
+        """A setting above any pressure that a valve could meet. 0 if pumps or wells leave that open."""
         network = self.network
         outlets = [inlet for _, inlet in self.new_valves]
         outlets += [network.ends[network.link_index[valve.place], 1] for valve in self.settable]

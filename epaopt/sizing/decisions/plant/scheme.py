@@ -9,9 +9,9 @@ import numpy as np
 
 from epaopt.compute.arrays import Bools, Ints
 from epaopt.limits.limit import Duty
-from epaopt.limits.pressure import MaxPressure
 from epaopt.network.editing import Editor
 from epaopt.network.model import Network
+from epaopt.network.patch import Patch, number
 from epaopt.results import PlantResult, Split
 from epaopt.sidecar.limits import Limits, Override
 from epaopt.sidecar.selectors import Selection
@@ -23,6 +23,7 @@ from epaopt.sizing.decisions.plant.splits import Cut
 from epaopt.sizing.decisions.plant.tanks import TankItem
 
 SomeLimits = TypeVar("SomeLimits", bound=Limits)
+_VALVE_DIAMETER = 3  # its column
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,13 @@ class Scheme:
         tanks = [item.place for item in self.plant if isinstance(item, TankItem) and item.action is action]
         return np.isin(self.network.node_ids, tanks) if tanks else np.zeros(len(self.network.node_ids), bool)
 
+    def size_valves(self, patch: Patch, bores: dict[str, float]) -> None:
+        """Give each new valve the bore of its pipe. It has no minor loss, so that changes no result."""
+        pipe_of = {row.id: row.pipe for row in self.rows if row.pipe}
+        for row in self.network.text.rows("VALVES"):
+            if bore := bores.get(pipe_of.get(row.fields[0], "")):
+                patch.set_field(row, _VALVE_DIAMETER, number(bore))
+
     def site_ends(self, network: Network) -> Ints:
         """The ends of the links of `network`, or of that with twins, as if no new valve parted two pipes."""
         node = np.arange(len(network.node_ids))
@@ -136,7 +144,7 @@ class Scheme:
     def moved_for_the_file(self, settings: Sizing) -> Sizing:
         """Settings that `moved` gave, for `as_filed`. A junction that the user's file lacks has no limit."""
         added = np.flatnonzero(self.network.is_junction)[self.users.is_junction.sum() :].tolist()
-        lifted = Override.model_construct(nodes=Selection(added, added, []), **{MaxPressure.name: None})  # type: ignore[arg-type]
+        lifted = Override.model_construct(nodes=Selection(added, added, []), max_pressure=None)
 
         def lifting(limits: SomeLimits) -> SomeLimits:
             return limits.model_copy(update={"overrides": [*limits.overrides, lifted]})

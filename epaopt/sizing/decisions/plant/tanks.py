@@ -56,7 +56,10 @@ class TankItem(Item):
         units = network.units
         volume = float(number(self.volume or _full_volume(network, self.place)))
         floor = float(number(network.elevation[network.node_index[self.place]]))
-        choice = f"{short(volume, 6)} {units.name(Quantity.VOLUME)} at {short(floor, 7)} {units.name(Quantity.LENGTH)}"
+        choice = (
+            f"{short(volume, 6)} {units.name(Quantity.VOLUME)} at {short(floor, 7)} "
+            f"{units.name(Quantity.LENGTH)}"
+        )
         return replace(row, choice=choice, volume=volume, floor=floor)
 
     def _scale(self, editor: Editor, factor: float) -> None:
@@ -144,9 +147,10 @@ def tank_items(network: Network, offer: TankOffer) -> list[Item]:
         items.append(TankItem(name, PlantAction.LEAVE_OUT, 0.0))
     if offer.keep:
         items.append(TankItem(name, PlantAction.KEEP, 0.0))
-    volumes = [(row.volume, row.cost) for row in offer.volumes] or [(None, 0.0)]
-    floors = [(row.elevation, row.cost) for row in offer.floors] or [(None, 0.0)]
-    for (volume, of_volume), (floor, of_floor) in product(volumes, floors):
+    volumes: list[tuple[float | None, float]] = [(row.volume, row.cost) for row in offer.volumes]
+    floors: list[tuple[float | None, float]] = [(row.elevation, row.cost) for row in offer.floors]
+    as_in_file = [(None, 0.0)]
+    for (volume, of_volume), (floor, of_floor) in product(volumes or as_in_file, floors or as_in_file):
         items.append(TankItem(name, PlantAction.NEW, of_volume + of_floor, volume, floor))
     return items
 

@@ -55,7 +55,7 @@ class ValveItem(Item):
 
 @dataclass(frozen=True)
 class NewValve(ValveItem):
-    """A valve on the pipe `place`. It lets water from the inlet into a new junction, where the pipe begins."""
+    """A valve on the pipe `place`. It lets water into a new junction, where the pipe then begins."""
 
     inlet: str
 
@@ -99,7 +99,7 @@ class NewValve(ValveItem):
 
 @dataclass(frozen=True)
 class SetValve(ValveItem):
-    """A setting for the file's valve `place`. If its action is to keep it, `steps` is only near the file's."""
+    """A setting for the file's valve `place`. If it is kept, `steps` is only near the file's."""
 
     price: float
     """Of giving it another setting."""

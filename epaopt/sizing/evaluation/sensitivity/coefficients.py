@@ -15,7 +15,7 @@ class HeadLossCoefficients:
     def __init__(self, pipe_sizes: PipeSizes) -> None:
         self._pipe_sizes = pipe_sizes
         self._table = headloss.coefficients(pipe_sizes.network, pipe_sizes.diameters, pipe_sizes.roughnesses)
-        self._links = np.concatenate(pipe_sizes.links)  # decision after decision
+        self._links = np.array([link for links in pipe_sizes.links for link in links], dtype=np.int64)
         self._link_counts = np.array([len(links) for links in pipe_sizes.links])
         self._first_link = np.cumsum(self._link_counts) - self._link_counts
 

@@ -154,7 +154,7 @@ class Confirmation:
         )
 
     def tank_rows(self, file_run: "Confirmation | None" = None) -> list[TankResult]:
-        """A row for each tank that is there in each load case, with its levels in the file if that is given."""
+        """A row for each tank that is there in each load case, with its levels in any `file_run`."""
         is_left_out = self.study.space.scheme.has_tank(PlantAction.LEAVE_OUT)
         rows = self.tanks.rows(in_file=file_run.tanks if file_run else None)
         return [row for row in rows if not is_left_out[self.network.node_index[row.tank]]]

@@ -56,7 +56,10 @@ def _graph(confirmed: Confirmation, row: PlantResult, curve: PumpCurve) -> Graph
     if duty:
         flows = np.linspace(duty.least, min(duty.most, duty.last_flow), _MOST_POINTS)
         lines.append(thinned_line("Where it runs well", LIMIT, flows, np.interp(flows, *table.T)))
-        note = f"On average it must deliver {short(duty.least, 3)} to {short(duty.most, 3)} {network.units.flow}."
+        note = (
+            f"On average it must deliver {short(duty.least, 3)} to {short(duty.most, 3)} "
+            f"{network.units.flow}."
+        )
     trajectories = confirmed.tanks.trajectories
     for load_case, trajectory in list(trajectories.items())[:_MOST_CASES]:
         runs = trajectory.log.pumped[:, pump] > 0

@@ -24,7 +24,10 @@ from epaopt.sizing.explanation.confirming.readings import broken_rows, goes_with
 from epaopt.sizing.study import Study
 from epaopt.task.job import Job
 
-_NEEDS_PUMPING = "add pumping or storage, under `pumps` or `tanks`: the tanks run empty, since more is drawn than reaches them"
+_NEEDS_PUMPING = (
+    "add pumping or storage, under `pumps` or `tanks`: the tanks run empty, since more is drawn than "
+    "reaches them"
+)
 _NO_WORSE = "to ask only that places which fail today get no worse, write `existing_violations: no_worse`"
 _MOST_PIPES = 4
 _MATTERS = 0.1  # of the relief that the best pipe gives
@@ -55,9 +58,15 @@ def emptied_tanks(nearest: Confirmation) -> list[EmptiedTank]:
             remedy = _NEEDS_PUMPING
             closed = [row.closed] if row.closed else closed_in[row.load_case]
             if machines := [name for name in closed if network.link_noun(name) != "pipe"]:
-                remedy = f"add storage under `tanks`, or a standby for {network.link_noun(machines[0])} {machines[0]}"
+                remedy = (
+                    f"add storage under `tanks`, or a standby for {network.link_noun(machines[0])} "
+                    f"{machines[0]}"
+                )
             elif closed:
-                remedy = f"add storage under `tanks`, or another way round pipe {some(closed)}, such as a twin under `parallel`"
+                remedy = (
+                    f"add storage under `tanks`, or another way round pipe {some(closed)}, such as a twin "
+                    "under `parallel`"
+                )
             found.append(EmptiedTank(row.empty_at, row.tank, text, remedy))
     for name, run_result in failed.items():
         conditions = run_result.case.conditions

@@ -1,4 +1,4 @@
-"""Split pipes on a branched network: a linear program in the lengths (Karmeli, Gadish and Meyers 1968).
+"""Split pipes on a branched network: a linear program in the lengths (Hooda and Damani).
 
 It is the tree's integer program, in which a pipe that may be split takes any shares of its options. Whole
 numbers come back only where they are needed: for a pipe that has three pieces, or one that is too short.
@@ -67,7 +67,7 @@ class SplitProgram(TreeProgram):
         return bool(at_fault.any())
 
     def _add_taper(self, rules: Rules) -> None:
-        """For each size, a switch: either no piece of the pipe is that large, or none of its feeder is smaller."""
+        """For each size, a switch: no piece of the pipe is that large, or none of its feeder is less."""
         decision_of = self._tree.pipe_sizes.decision_of
         for feeder, pipe in rules.tapers.tolist():
             sizes = rules.nominal[pipe, self._tree.allowed[decision_of[pipe]]]
