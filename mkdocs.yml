@@ -38,6 +38,7 @@ nav:
   - Tutorials:
       - sizing.md
       - estate.md
+      - village.md
       - buildable.md
       - plan.md
       - sensors.md

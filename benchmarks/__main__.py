@@ -27,6 +27,9 @@ SUITES = {
     "plan-scaling": Suite(
         "plans:scaling", 3, "A plan with ten times the hydrants or phases", "for all of it"
     ),
+    "plant": Suite("plant:village", 10, "Plant and pipes together, against a loop", "for all of it"),
+    "split": Suite("plant:split", 4, "Pipes in two sizes", "for jaltantra"),
+    "storage": Suite("plant:storage", 14, "Pumps and tanks for a town that runs dry", "for all of it"),
     "health": Suite("plans:health", 13, "The health check of the city", "for all of it"),
     "hydrants": Suite("towns:more_hydrants", 2, "Ten times the hydrants"),
     "waivers": Suite("towns:more_waivers", 2, "The same, where many limits are waived", "for all of it"),
