@@ -1,6 +1,6 @@
 """Edits to a network that go beyond one field: new nodes and links, and what refers to the old ones."""
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Collection, Container, Iterable, Sequence
 
 from epaopt.network.model import FITTING, Network, Point
 from epaopt.network.patch import Patch, number
@@ -30,8 +30,13 @@ def free_name(stem: str, suffix: str, taken: Container[str], encoding: str) -> s
 class Editor:
     """A patch of a network's file. New junctions come after the file's own, and so do new links."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(
+        self, network: Network, pumps_left_out: Collection[str] = (), tanks_left_out: Collection[str] = ()
+    ) -> None:
         self.network = network
+        # What one edit must know of the others.
+        self.pumps_left_out = pumps_left_out
+        self.tanks_left_out = tanks_left_out
         self.patch = Patch(network.text)
         curves = [row.fields[0] for row in network.text.rows("CURVES")]
         names = {"node": network.node_ids, "link": network.link_ids, "curve": curves}

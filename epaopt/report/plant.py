@@ -93,6 +93,5 @@ def beyond_an_import(sizing: SizingResult, most: int) -> Iterator[str]:
     if sizing.splits:
         yield (
             "An import cannot split pipes, and gives these their larger size all along. The .opt.inp "
-            "file has "
-            f"their joints: {some((each.pipe for each in sizing.splits), most)}."
+            f"file has their joints: {some((each.pipe for each in sizing.splits), most)}."
         )

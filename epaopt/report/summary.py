@@ -64,11 +64,12 @@ def _design_lines(sizing: SizingResult, units: dict[str, str]) -> list[str]:
     """The sentences for the terminal that say what the report shows in tables."""
     lines = []
     if sizing.method:
+        seconds = {each.second for each in sizing.splits}
+        pipes = [pipe for pipe in sizing.pipes if pipe.pipe not in seconds]
         changed = sum(
-            pipe.diameter != pipe.diameter_before or pipe.action in ("cleaned", "replaced")
-            for pipe in sizing.pipes
+            pipe.diameter != pipe.diameter_before or pipe.action in ("cleaned", "replaced") for pipe in pipes
         )
-        there = sum(bool(pipe.diameter or not pipe.beside) for pipe in sizing.pipes)
+        there = sum(bool(pipe.diameter or not pipe.beside) for pipe in pipes)
         lines.append(f"{changed:,} of {many(there, 'pipe')} changed.")
         lines += plant_lines(sizing, units)
         lines += _project_lines(sizing, units)

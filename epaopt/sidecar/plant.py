@@ -47,6 +47,14 @@ class TankOffer(Section):
     optional: bool = False
     """There need be no tank here."""
 
+    @field_validator("volumes", "floors", mode="before")
+    @classmethod
+    def _with_prices(cls, rows: object, info: ValidationInfo) -> object:
+        if isinstance(rows, list) and not all(isinstance(row, dict) for row in rows):
+            key = "volume" if info.field_name == "volumes" else "elevation"
+            raise ValueError(f"give each with its price, as {{{key}: 50, cost: 9000}}")
+        return rows
+
     @field_validator("volumes", "floors")
     @classmethod
     def _each_once(cls, rows: list[TankVolume | TankFloor]) -> list[TankVolume | TankFloor]:
@@ -64,6 +72,13 @@ class TankOffer(Section):
             raise ValueError(
                 f"tank {network.node_ids[self.tank]} holds no water in the file, so it cannot be scaled to a "
                 "volume; give it a diameter and a maximum level in EPANET"
+            )
+        ground = network.elevation[network.is_junction].min()
+        if self.floors and self.floors[0].elevation < ground < network.elevation[self.tank]:
+            context_of(info).warnings.append(
+                f"A floor of {self.floors[0].elevation:g} for tank {network.node_ids[self.tank]} is "
+                "below every "
+                "junction. A floor is an elevation, and not a height above the ground."
             )
         return self
 

@@ -26,6 +26,7 @@ _FRONT_SECONDS = 10.0  # of EPANET's runs, to check a front under many fires or 
 _LEAST_FRONT = 30  # points that are checked, however slow that is
 _CHEAPEST_ON_FRONT = 3  # of the least-cost search's designs, in case the cheapest is turned down
 _FRONT_BATCHES = 20  # in which a front is checked, to show progress
+_DECIMALS_WITH_PLANT = 3  # of resilience, by which the points of a front must differ
 _TRIMMING_SHARE = 0.5  # of the time that is left once a design is confirmed
 # What writing the results takes, roughly, on a slow computer.
 _WRITING_SECONDS = 1.0
@@ -198,6 +199,10 @@ def _from_front(candidates: dict[Study, Ints], allowance: Allowance) -> Selected
     violations, objectives, measures = (np.concatenate(column) for column in zip(*assessed, strict=True))
     with_plant = np.round(objectives, 9)
     with_plant[:, 0] += [study.space.scheme.cost for study in studies]
+    if studies[0].space.scheme.is_chosen:
+        # One plant may differ from another by no more than EPANET's noise.
+        with_plant[:, 0] = with_plant[:, 0].round()
+        with_plant[:, 1:] = with_plant[:, 1:].round(_DECIMALS_WITH_PLANT)
     kept = np.flatnonzero(violations == 0)
     kept = kept[non_dominated(with_plant[kept])]
     kept = kept[thinned(with_plant[kept], MAX_FRONT)]

@@ -255,6 +255,65 @@ def test_an_optional_booster_that_is_drawn_closed_is_opened_for_those_behind_it(
     assert "meets every limit" in said(result)
 
 
+def test_two_boosters_side_by_side_can_both_be_left_out(tmp_path):
+    text = BOOSTED.replace("[PUMPS]\n", "[PUMPS]\nV A B HEAD old\n")
+    offer = {"optional": True, "catalog": [{"name": "B", "flow": 5, "head": 25, "cost": 4000}]}
+    keys = {"catalog": CATALOG[1:2], "start": "scratch", "min_pressure": 20}
+    result, _ = optimized(tmp_path, text, keys, pumps=[offer | {"pump": name} for name in "UV"])
+    assert choices(result) == {"U": "left out", "V": "left out"}
+
+
+def test_a_pumps_duty_goes_by_the_speed_of_its_pattern():
+    keys = {
+        "catalog": CATALOG,
+        "pumps": [{"pump": "U", "catalog": [{"name": "B", "flow": 10, "head": 25, "cost": 1}]}],
+    }
+    network = network_of(BOOSTED.replace("on 1", "on 0.5 0 0.5"))
+    offers = Offers(network, sidecar_of(network, {"sizing": keys}).sizing)
+    assert list(Scheme.of(network, offers.fullest()).duties.values()) == [pytest.approx((3.5, 6, 10))]
+
+
+@pytest.mark.parametrize(
+    ("premises", "left"),
+    [
+        ("IF TANK U LEVEL < 1,OR TANK T LEVEL < 2", "IF TANK T LEVEL < 2"),
+        (
+            ("IF TANK T LEVEL < 2,AND TANK U LEVEL < 1,OR SYSTEM TIME > 3"),
+            "IF TANK T LEVEL < 2,AND SYSTEM TIME > 3",
+        ),
+        ("IF TANK U LEVEL < 1,AND SYSTEM TIME > 3", None),
+    ],
+)
+def test_a_rule_that_also_goes_by_another_tank_only_loses_a_premise(premises, left):
+    text = inp(
+        junctions="A 0 1",
+        tanks="T 30 2 0 4 9 0,U 30 2 0 4 9 0",
+        pipes="P T A 90 150 130,Q U A 90 150 130",
+        rules=f"RULE 1,{premises},THEN PIPE P STATUS IS OPEN",
+    )
+    network = network_of(text)
+    keys = {"catalog": CATALOG, "tanks": [{"tank": "U", "volumes": VOLUMES, "optional": True}]}
+    offers = Offers(network, sidecar_of(network, {"sizing": keys}).sizing)
+    rows = [
+        " ".join(row.fields) for row in Scheme.of(network, offers.least_work()).network.text.rows("RULES")
+    ]
+    assert rows[1:-1] == (left.split(",") if left else [])
+
+
+def test_water_that_runs_back_where_a_pump_is_left_out_is_warned_of(tmp_path):
+    text = inp(
+        junctions="A 10 0,B 10 0,C 30 5",
+        reservoirs="R 60",
+        tanks="T 70 2 0 4 9 0",
+        pipes="P1 R A 900 150 130,P2 B C 900 150 130,P3 C T 900 150 130",
+        pumps="U A B HEAD old",
+        curves="old 5 20",
+    )
+    pumps = [{"pump": "U", "optional": True, "catalog": [{"name": "B", "flow": 5, "head": 25, "cost": 4000}]}]
+    result, _ = optimized(tmp_path, text, {"catalog": CATALOG[1:2], "start": "scratch"}, pumps=pumps)
+    assert any("runs backwards through U_bypass" in text for text in result.warnings)
+
+
 def test_an_optional_tank_is_left_out_unless_customers_need_it(tmp_path):
     pumps = [{"pump": "U", "catalog": [{"name": "direct", "flow": 6.5, "head": 60, "cost": 100}]}]
     keys = PLANT | {

@@ -87,7 +87,7 @@ def with_notes(
             job.assumptions.extend(file_design.pricing_method(study, in_file.pipes))
         if file_run is confirmed:
             job.warnings.extend(file_design.unchecked_classes(study, in_file.pipes))
-        if study.has_file and not (result.placeholder_prices or study.space.scheme.cost):
+        if study.has_file and not (result.placeholder_prices or study.space.scheme.is_chosen):
             result = replace(result, saving=money(in_file.cost - confirmed.works.cost))
     if study.space.scheme.turns_on_timing and result.feasible:
         job.assumptions.append(

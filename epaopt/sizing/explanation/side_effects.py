@@ -56,11 +56,14 @@ def side_effects(file_run: Confirmation, confirmed: Confirmation) -> list[Change
     base = study.cases[0].conditions
     before = operation(file_simulation(network, study.pipe_sizes.may_close, base))
     after = operation(Simulation(confirmed.network, base))
+    tanks_left_out = {
+        row.id for row in confirmed.works.plant if row.kind == "tank" and row.action == "left out"
+    }
     plant = [
         *_energy(network, before, after),
         *_pumps(network, before, after),
         *_pump_hours(network, before, after),
-        *_tanks(network, before, after),
+        *(each for each in _tanks(network, before, after) if each.place not in tanks_left_out),
     ]
     sources = list(_sources(network, before, after))
     if study.settings.load_cases:

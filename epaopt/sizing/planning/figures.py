@@ -128,12 +128,17 @@ def about_the_plan(result: SizingResult, currency: str) -> Iterator[str]:
     ]
     if hopeless:
         names = some(dict.fromkeys(f"{need.kind} {need.id}" for need in hopeless), 5)
-        yield (
-            f"No works on offer were found that mend {many(len(hopeless), 'need')} at any price: {names}. "
-            "It may take pumping, storage or a valve, which `pumps`, `tanks` and `valves` can offer; "
-            "or a new "
-            "main; or a longer --time-limit."
-        )
+        found = f"No works on pipes were found that mend {many(len(hopeless), 'need')} at any price: {names}."
+        if result.plant:
+            yield (
+                f"{found} It may take other plant than this plan's, or a new main. Or try a longer "
+                "--time-limit."
+            )
+        else:
+            yield (
+                f"{found} It may take pumping, storage, a valve or a new main. Offer plant under `pumps`, "
+                "`tanks` and `valves`, or try a longer --time-limit."
+            )
 
 
 def _works_in_words(horizon: Horizon, design: Ints) -> dict[str, str]:

@@ -120,6 +120,10 @@ class Horizon:
     def __len__(self) -> int:
         return len(self.phases)
 
+    @property
+    def schedule(self) -> Schedule:
+        return tuple(each.stated.space.scheme.plant for each in self.phases)
+
     def space_in(self, phase: int) -> DesignSpace:
         """That of a phase's own plant. `space` is the last one's, and has the same decisions."""
         return self.phases[phase].stated.space

@@ -13,7 +13,7 @@ from epaopt.results import SizingResult
 from epaopt.search.effort import Effort
 from epaopt.sizing.planning import exhaustive, figures
 from epaopt.sizing.planning.confirming import ConfirmedPlan, confirm
-from epaopt.sizing.planning.horizon import Horizon, PlanScore
+from epaopt.sizing.planning.horizon import Horizon, Plan, PlanScore
 from epaopt.sizing.planning.judging import Judged
 from epaopt.sizing.planning.records import PlanRecords
 from epaopt.sizing.planning.search import PlanSearch
@@ -77,15 +77,21 @@ class Planner:
 
     @property
     def standing(self) -> tuple[bool, PlanScore]:
-        """How good its best plan is. Less is better."""
+        """Whether its best plan overspends, and that plan's score. Less is better."""
         best = self.records.best
         return bool((best.costs > self.horizon.budgets).any()), best.score
 
-    def search(self, deadline: Deadline) -> None:
+    def may_beat(self, score: PlanScore) -> bool:
+        overspends, own = self.standing
+        return not overspends and own < score
+
+    def search(self, deadline: Deadline, start: Plan | None = None) -> None:
         horizon = self.horizon
         self._deadline = deadline
         with self._job.interruptible():
             self._search.begin()
+            if start:
+                self._search.try_plan(start)
         with suppress(Stopped), deadline.enforced():
             if not len(horizon.space) or exhaustive.has_few_plans(horizon, self.records.index, deadline):
                 _log.info("Solver: dynamic programming over every design, since there are few")

@@ -14,6 +14,7 @@ from epaopt.sizing.planning.horizons import Horizons
 from epaopt.sizing.planning.judging import Judged, RunIndex
 from epaopt.sizing.planning.phase_files import with_demands
 from epaopt.sizing.planning.planner import Planner
+from epaopt.sizing.planning.plant_descent import better_schedule
 from epaopt.sizing.planning.projects import ranked_projects
 from epaopt.sizing.planning.schedules import are_all_timed, every_schedule, likely_schedules
 from epaopt.sizing.schemes.reasons import with_reasons
@@ -32,8 +33,11 @@ class PlantPlanParameters:
     plant_share: float = 0.3
     """For the plant that would mend everything."""
     screening_share: float = 0.2
-    racing_share: float = 0.6
-    """For a plan of the pipes with each schedule. The best then gets the rest."""
+    racing_share: float = 0.45
+    """For a plan of the pipes with each schedule."""
+    descent_share: float = 0.4
+    """For better plant with the best plan's pipes; and again for the pipes with that."""
+    most_descents: int = 3
     most_exhaustive: int = 200
     """With no more schedules than this, a small network has every plan weighed."""
 
@@ -69,7 +73,7 @@ def plan_works(
         last, allowance, ranked_projects(planner.horizon, confirmed, allowance), horizons.file_run
     )
     result = planner.with_figures(with_reasons(result, studies, last, allowance), judged, confirmed, planners)
-    is_best_of_all = (False, judged.score) <= planners[0].standing
+    is_best_of_all = not planners[0].may_beat(judged.score)
     is_proven = result.optimal and (not settings.has_plant or (has_every_schedule and is_best_of_all))
     result = replace(result, seconds=seconds, optimal=is_proven)
     job.warnings.extend(figures.about_the_plan(result, settings.currency))
@@ -102,6 +106,17 @@ def _plan_with_plant(
             planners.append(Planner(horizons.of(schedule), job, with_all_works))
         planners[-1].search(racing if has_every_schedule else racing.share(1 / (len(schedules) - place)))
     planners.sort(key=lambda each: each.standing)
+    for _ in range(0 if has_every_schedule else PARAMETERS.most_descents):
+        best = planners[0].records.best
+        better = better_schedule(
+            horizons, planners[0].horizon, best, deadline.share(PARAMETERS.descent_share)
+        )
+        if better is None:
+            break
+        with job.interruptible():
+            planners.append(Planner(horizons.of(better), job, with_all_works))
+        planners[-1].search(deadline.share(PARAMETERS.descent_share), best.plan)
+        planners.sort(key=lambda each: each.standing)
     if deadline.seconds:
         planners[0].search_more(deadline)
     return planners, has_every_schedule and all(each.is_exact for each in planners)
@@ -111,7 +126,7 @@ def _every_schedule_if_few(horizons: Horizons, first: Planner, deadline: Deadlin
     offers = horizons.studies.offers
     most = PARAMETERS.most_exhaustive
     most_steps = offers.most_steps
-    if not most_steps or offers.count(most_steps) > most:
+    if most_steps is None or offers.count(most_steps) > most:
         return []
     plants = list(offers.every_plant(most_steps))
     schedules = list(islice(every_schedule(offers, horizons, plants), most + 1))
@@ -129,7 +144,7 @@ def _best_confirmed(planners: list[Planner], allowance: Allowance) -> tuple[Plan
     found: list[tuple[Planner, Judged, ConfirmedPlan]] = []
     failures = []
     for planner in planners:
-        if any((False, judged.score) <= planner.standing for _, judged, _ in found):
+        if any(not planner.may_beat(judged.score) for _, judged, _ in found):
             break
         try:
             found.append((planner, *planner.confirmed_plan(allowance)))

@@ -36,7 +36,7 @@ class LookParameters:
 PARAMETERS = LookParameters()
 
 
-class Order(NamedTuple):
+class LookOrder(NamedTuple):
     """A look that is asked for."""
 
     plant: Plant
@@ -58,7 +58,7 @@ class Look(NamedTuple):
     bound: float = -np.inf
     """No design with this plant costs less. It is infinite if none meets the limits."""
     evaluations: int = 0
-    is_fitted: bool = False
+    failed_in_finer_steps: bool = False
     """Whether a design for it has failed in finer time steps."""
 
     @property
@@ -71,7 +71,7 @@ class Look(NamedTuple):
         return self.bound == np.inf or (not self.violation and proves(self.bound, self.cost))
 
 
-def take_look(studies: SchemeStudies, order: Order, rng: np.random.Generator, deadline: Deadline) -> Look:
+def take_look(studies: SchemeStudies, order: LookOrder, rng: np.random.Generator, deadline: Deadline) -> Look:
     """It has no design if the time runs out first."""
     look = Look(order.plant)
     with suppress(Stopped), deadline.enforced():
@@ -81,6 +81,7 @@ def take_look(studies: SchemeStudies, order: Order, rng: np.random.Generator, de
         found = _sized(study, order, rng, deadline)
         if found.design is None or found.violation or not study.space.scheme.turns_on_timing:
             return found
+        # If the time runs out before the finer steps are tried, the design does not count as feasible.
         look = found._replace(violation=np.inf, bound=-np.inf)
         if found.cost >= order.to_beat:
             return found
@@ -89,15 +90,16 @@ def take_look(studies: SchemeStudies, order: Order, rng: np.random.Generator, de
         again = _sized(
             study.with_finer_steps_too(), order._replace(start=found.design, is_thorough=False), rng, deadline
         )
-        return again._replace(evaluations=found.evaluations + again.evaluations, is_fitted=True)
+        return again._replace(evaluations=found.evaluations + again.evaluations, failed_in_finer_steps=True)
     return look
 
 
-def _sized(study: Study, order: Order, rng: np.random.Generator, deadline: Deadline) -> Look:
+def _sized(study: Study, order: LookOrder, rng: np.random.Generator, deadline: Deadline) -> Look:
     findings = Findings(deadline)
     with Workers(1) as one_worker:
         bound = _solve_exactly(study, findings, deadline, one_worker)
-    if not proves(bound, findings.value) and not (bound == np.inf and findings.best is not None):
+    has_nearest_of_all = bound == np.inf and findings.best is not None  # and none meets the limits
+    if not (proves(bound, findings.value) or has_nearest_of_all):
         _take_one_start(study, findings, order, rng, deadline)
     design = findings.best
     of_plant = cost_of(order.plant)
@@ -123,7 +125,7 @@ def _solve_exactly(study: Study, findings: Findings, deadline: Deadline, workers
 
 
 def _take_one_start(
-    study: Study, findings: Findings, order: Order, rng: np.random.Generator, deadline: Deadline
+    study: Study, findings: Findings, order: LookOrder, rng: np.random.Generator, deadline: Deadline
 ) -> None:
     design = order.start
     if design is None:

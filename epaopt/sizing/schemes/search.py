@@ -20,7 +20,7 @@ from epaopt.errors import amount, many
 from epaopt.sizing.decisions.plant.item import Plant, cost_of, in_order, with_items
 from epaopt.sizing.decisions.plant.valves import ValveItem
 from epaopt.sizing.lower_bounds.lower_bound import LowerBound
-from epaopt.sizing.schemes.looks import Look, Order, take_look
+from epaopt.sizing.schemes.looks import Look, LookOrder, take_look
 from epaopt.sizing.schemes.moves import PlantMoves
 from epaopt.sizing.schemes.studies import SchemeStudies
 from epaopt.sizing.solvers.enumeration import are_few
@@ -143,7 +143,7 @@ class PlantSearch:
                 return True
         return deadline.passed() or self.evaluations >= (most or np.inf)
 
-    def _first_orders(self) -> list[Order]:
+    def _first_orders(self) -> list[LookOrder]:
         """The least work, the most, and some between; each with the valves that it seems to need."""
         offers = self._studies.offers
         first = self._first
@@ -151,13 +151,15 @@ class PlantSearch:
         plants = [offers.least_work(), *map(offers.at_share, (0.5, 1.0, 0.75))]
         plants = [self._moves.valves.mended(plant, design) for plant in dict.fromkeys(plants)]
         is_thorough = not first.pipe_sizes.reinforces
-        return [Order(plant, None, is_thorough, self._to_beat) for plant in plants if plant not in self.looks]
+        return [
+            LookOrder(plant, None, is_thorough, self._to_beat) for plant in plants if plant not in self.looks
+        ]
 
-    def _first_looks(self) -> Iterator[Order]:
+    def _first_looks(self) -> Iterator[LookOrder]:
         """At plants that have had none, which are near the best that still has such neighbours."""
         asked = {self._together}
         if self._together not in self.looks:
-            yield Order(self._together, self.best.design, False, self._to_beat)
+            yield LookOrder(self._together, self.best.design, False, self._to_beat)
         for centre in self.ranked:
             if centre.plant in self._exhausted:
                 continue
@@ -167,10 +169,10 @@ class PlantSearch:
             for plant in self._near[centre.plant]:
                 if plant not in self.looks and plant not in asked and self._least_cost(plant) < self._to_beat:
                     asked.add(plant)
-                    yield Order(plant, centre.design, False, self._to_beat)
+                    yield LookOrder(plant, centre.design, False, self._to_beat)
             self._exhausted.add(centre.plant)
 
-    def _second_looks(self, count: int) -> list[Order]:
+    def _second_looks(self, count: int) -> list[LookOrder]:
         """At the plants near the best that have had the fewest."""
         best = self.best
         within = best.cost * (1 + PARAMETERS.near_the_best)
@@ -184,9 +186,9 @@ class PlantSearch:
         leaders = near[: 2 * PARAMETERS.batch]
         chosen = sorted(leaders, key=lambda look: self._thorough[look.plant])[:count]
         self._thorough.update(look.plant for look in chosen)
-        return [Order(look.plant, look.design, True, self._to_beat) for look in chosen]
+        return [LookOrder(look.plant, look.design, True, self._to_beat) for look in chosen]
 
-    def _take(self, orders: list[Order], deadline: Deadline) -> None:
+    def _take(self, orders: list[LookOrder], deadline: Deadline) -> None:
         def deadline_of_a_look() -> Deadline:
             own = deadline.share(1.0)
             if deadline.seconds is None:
@@ -195,7 +197,7 @@ class PlantSearch:
                 own, seconds=min(deadline.seconds_left(), deadline.seconds / PARAMETERS.least_looks)
             )
 
-        def take(order: Order, rng: np.random.Generator) -> Look:
+        def take(order: LookOrder, rng: np.random.Generator) -> Look:
             return take_look(self._studies, order, rng, deadline_of_a_look())
 
         before = self.best
@@ -216,7 +218,8 @@ class PlantSearch:
         known = self.looks.get(look.plant, look)
         better = min(look, known, key=lambda each: each.score)
         self.looks[look.plant] = better._replace(
-            bound=max(look.bound, known.bound), is_fitted=look.is_fitted or known.is_fitted
+            bound=max(look.bound, known.bound),
+            failed_in_finer_steps=look.failed_in_finer_steps or known.failed_in_finer_steps,
         )
         self.evaluations += look.evaluations
         self._without_gain = 0 if look.score < best.score else self._without_gain + 1
@@ -236,7 +239,7 @@ class PlantSearch:
     def _least_cost(self, plant: Plant) -> float:
         return cost_of(plant) + self._first.space.least_cost
 
-    def _most_steps_if_few(self, deadline: Deadline) -> int:
+    def _most_steps_if_few(self, deadline: Deadline) -> int | None:
         """The highest setting that a valve could need, if there is time to try every plant; otherwise 0."""
         first = self._first
         offers = self._studies.offers
@@ -248,7 +251,7 @@ class PlantSearch:
             return 0
         allowed = min(PARAMETERS.exhaustive_seconds, deadline.seconds_left())
         is_in_time = most_steps and offers.count(most_steps) * seconds_each <= allowed
-        return most_steps if is_in_time and not self._studies.settings.max_evaluations else 0
+        return most_steps if is_in_time and not self._studies.settings.max_evaluations else None
 
     def _try_every_plant(self, most_steps: int, deadline: Deadline) -> None:
         """The cheapest first, until the plant alone leaves no room to gain."""
@@ -258,7 +261,9 @@ class PlantSearch:
             batch = plants[first : first + PARAMETERS.batch]
             if self._least_cost(batch[0]) >= self._to_beat:
                 break
-            self._take([Order(plant, self.best.design, False, self._to_beat) for plant in batch], deadline)
+            self._take(
+                [LookOrder(plant, self.best.design, False, self._to_beat) for plant in batch], deadline
+            )
         self.has_tried_all = True
 
 

@@ -76,7 +76,7 @@ def _with_best_pipes(
     if not study.space.scheme.turns_on_timing:
         return search_pipes(study, deadline, look.design)
     start = look.design
-    if not look.is_fitted:
+    if not look.failed_in_finer_steps:
         outcomes = search_pipes(study, deadline.share(PARAMETERS.own_steps_share), start)
         found = min(outcomes, key=lambda outcome: outcome.value).findings.improvements
         finer = study.in_finer_steps(only_over_time=True).epanet()
@@ -84,7 +84,8 @@ def _with_best_pipes(
             design for design in found[::-1][: PARAMETERS.most_checked] if finer.are_feasible(design[None])[0]
         )
         start = next(holding, start)
-        if not found or start is found[-1]:
+        cheapest_holds = bool(found) and start is found[-1]
+        if cheapest_holds or not found:
             return outcomes
     outcomes = search_pipes(study.with_finer_steps_too(), deadline, start)
     return [replace(outcome, study=study) for outcome in outcomes]

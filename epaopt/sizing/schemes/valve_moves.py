@@ -13,7 +13,7 @@ from epaopt.sizing.decisions.plant.valves import NewValve, ValveItem, setting_st
 from epaopt.sizing.schemes.districts import District, DistrictFinder
 from epaopt.sizing.schemes.heads import Heads
 from epaopt.sizing.schemes.studies import SchemeStudies
-from epaopt.sizing.schemes.zoning import Estimate, Zoner, Zoning
+from epaopt.sizing.schemes.zoning import Zoner, Zoning, ZoningEstimate
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class ValveMoves:
         too_high.sort(key=len)
         zonings += [self._mend(zoner, each) for each in [{}, *too_high[: PARAMETERS.most_mended]]]
 
-        plants: dict[Plant, Estimate] = {}
+        plants: dict[Plant, ZoningEstimate] = {}
         for zoning in zonings:
             plants.setdefault(with_items(bare | strays, *zoner.valves(zoning)), zoner.estimate(zoning))
         plants.pop(plant, None)

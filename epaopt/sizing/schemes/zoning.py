@@ -25,7 +25,7 @@ _ROUNDING = 1e-6
 _CLASS_HEADS = 3  # of those at which a weaker class would do, how many are tried
 
 
-class Estimate(NamedTuple):
+class ZoningEstimate(NamedTuple):
     """How good a zoning looks. Less is better, field by field."""
 
     excess: float
@@ -73,7 +73,7 @@ class Zoner:
         has_weak_class = (np.isfinite(bears) & (bears < _NO_HEAD_IS_SO_HIGH)).any()
         return bool(has_weak_class or np.isfinite(self._heads.allowed[district.nodes]).any())
 
-    def estimate(self, zoning: Zoning) -> Estimate:
+    def estimate(self, zoning: Zoning) -> ZoningEstimate:
         held = self._held(zoning)
         excess = np.maximum(np.minimum(held, self._in_use) - self._heads.allowed, 0).sum()
         in_pipes = np.minimum(held, self._top)[self._ends].min(axis=1, initial=np.inf)
@@ -86,7 +86,7 @@ class Zoner:
         )
         valves = sum(valve.cost for district in zoning for valve in district.valves)
         head_lost = np.maximum(self._top - held, 0).sum()
-        return Estimate(round(float(excess), 6), round(float(pipes + valves), 6), float(head_lost))
+        return ZoningEstimate(round(float(excess), 6), round(float(pipes + valves), 6), float(head_lost))
 
     def heads_for(self, district: District, zoning: Zoning) -> list[float]:
         """Those worth trying, the highest first: what max_pressure allows, and what weaker classes bear."""

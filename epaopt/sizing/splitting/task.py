@@ -46,7 +46,7 @@ class SplitParameters:
 PARAMETERS = SplitParameters()
 _JUMP = 1e6
 _NO_BOUND = (
-    "none is known for split pipes, but on a branched gravity network with no choice of plant or class"
+    "none is known for split pipes, except on a branched gravity network with no choice of plant or class"
 )
 
 

@@ -54,10 +54,10 @@ def split_tree(studies: SchemeStudies, study: Study, deadline: Deadline) -> Tree
     snapshots = [snapshot for run in study.runs for snapshot in snapshots_of(pipe_sizes, loads, run)]
     least_share = _least_shares(study, shortest_piece(network, studies.settings))
 
-    def solve(easing: float) -> tuple[float, Pieces | None]:
+    def solve(easing: float, with_safe_classes: bool) -> tuple[float, Pieces | None]:
         eased = [each.eased(network.is_junction, layout.tolerance.times(easing)) for each in snapshots]
         tree = BranchedNetwork(pipe_sizes, layout, eased, twins)
-        if pipe_sizes.class_may_bind and easing < 0:
+        if pipe_sizes.class_may_bind and with_safe_classes:
             tree.keep_to_classes_that_bear(study.rules.options_bearing(_highest_pressures(study)))
         if not tree.options.any(axis=1).all():
             return np.inf, None
@@ -65,9 +65,9 @@ def split_tree(studies: SchemeStudies, study: Study, deadline: Deadline) -> Tree
         return bound, None if shares is None else _pieces(shares)
 
     # A weaker class might bear the upper piece of a pipe, though not the whole, and the tree leaves it out.
-    bound = -np.inf if pipe_sizes.class_may_bind else solve(1.0)[0]
+    bound = -np.inf if pipe_sizes.class_may_bind else solve(1.0, with_safe_classes=False)[0]
     for tightening in _TIGHTENINGS if bound < np.inf else ():
-        _, pieces = solve(-tightening)
+        _, pieces = solve(-tightening, with_safe_classes=True)
         split = with_joints(studies, study, pieces) if pieces else None
         if split and holds(split):
             return TreeAnswer(split, bound)

@@ -40,8 +40,8 @@ class Offers:
                     )
 
     @property
-    def most_steps(self) -> int:
-        """A setting above any pressure that a valve could meet. 0 if pumps or wells leave that open."""
+    def most_steps(self) -> int | None:
+        """A setting above any pressure that a valve could meet. None if pumps or wells leave that open."""
         network = self.network
         outlets = [inlet for _, inlet in self.new_valves]
         outlets += [network.ends[network.link_index[valve.place], 1] for valve in self.settable]
@@ -49,7 +49,7 @@ class Offers:
             return 1
         has_pattern = any(len(row.fields) > 2 for row in network.text.rows("RESERVOIRS"))
         if len(network.pumps) or network.has_inflow.any() or has_pattern:
-            return 0
+            return None
         floors = [
             item.floor
             for items in self.choices

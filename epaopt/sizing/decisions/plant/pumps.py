@@ -1,5 +1,6 @@
 """A pump: a new one in the place of the file's, the file's own, or none."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,8 @@ from epaopt.network.text import Row, quoted
 from epaopt.results import PlantResult
 from epaopt.sidecar.pumps import PumpModel, PumpOffer
 from epaopt.sizing.decisions.plant.item import Item, PlantAction
+
+BYPASS = "_bypass"  # ends the ID of what stands in for a pump that is left out
 
 
 @dataclass(frozen=True)
@@ -32,9 +35,9 @@ class PumpItem(Item):
         if self.model is None:
             return None
         row = next(row for row in network.text.rows("PUMPS") if row.fields[0] == self.place)
-        speed = float(_keywords(row).get("SPEED", 1)) or 1.0
-        least, most = (share * self.model.design_flow * speed for share in self.duty_range)
-        return Duty(least, most, self.model.last_flow * speed)
+        speeds = _running_speeds(network, row)
+        least, most = (share * self.model.design_flow * float(np.mean(speeds)) for share in self.duty_range)
+        return Duty(least, most, self.model.last_flow * max(speeds))
 
     def write(self, editor: Editor) -> None:
         if self.model is not None:
@@ -99,10 +102,10 @@ class PumpItem(Item):
         """Where the pump is the only way for the water, the main goes straight through."""
         network = editor.network
         link = network.link_index[self.place]
-        if not _is_in_line(network, link):
+        if not _is_in_line(network, link, editor.pumps_left_out):
             return
         inlet, outlet = (network.node_ids[node] for node in network.ends[link])
-        name = editor.new_name("link", self.place, "_bypass")
+        name = editor.new_name("link", self.place, BYPASS)
         editor.add_connection(
             name, (inlet, outlet), f"In place of pump {self.place}, which is left out", is_open=is_open
         )
@@ -132,10 +135,20 @@ def _keywords(row: Row) -> dict[str, str]:
     }
 
 
-def _is_in_line(network: Network, pump: int) -> bool:
-    """Whether no reservoir or well would be joined to its outlet without it."""
+def _running_speeds(network: Network, row: Row) -> list[float]:
+    """A pattern's factors take the place of the pump's speed."""
+    keywords = _keywords(row)
+    rows = [each for each in network.text.rows("PATTERNS") if each.fields[0] == keywords.get("PATTERN")]
+    speeds = [float(factor) for each in rows for factor in each.fields[1:]] or [
+        float(keywords.get("SPEED", 1))
+    ]
+    return [speed for speed in speeds if speed > 0] or [1.0]
+
+
+def _is_in_line(network: Network, pump: int, left_out: Collection[str]) -> bool:
+    """Whether no reservoir or well would be joined to its outlet without the pumps that are left out."""
     usable = network.is_open | ~network.is_plain_pipe
-    usable[pump] = False
+    usable[[network.link_index[name] for name in left_out]] = False
     part = parts(len(network.node_ids), network.ends[usable])
     is_source = (network.node_kind == NodeKind.RESERVOIR) | network.has_inflow
     inlet, outlet = part[network.ends[pump]]

@@ -49,7 +49,7 @@ class Scheme:
 
     @classmethod
     def of(cls, users: Network, plant: Plant) -> "Scheme":
-        editor = Editor(users)
+        editor = _editor(users, plant)
         for item in in_order(plant):
             item.write(editor)
         network = editor.edited()
@@ -66,7 +66,7 @@ class Scheme:
         """A network that behaves as the user's does, with the nodes and links of `network` in their order."""
         if self.network is self.users:
             return self.users
-        editor = Editor(self.users)
+        editor = _editor(self.users, self.plant)
         for item in in_order(self.plant):
             item.write_idle(editor)
         editor = Editor(editor.edited())
@@ -171,3 +171,10 @@ class Scheme:
             for pipe in both_pieces([row.pipe])
         ]
         return limits.model_copy(update={"overrides": overrides, "pipe_limits": rows})
+
+
+def _editor(network: Network, plant: Plant) -> Editor:
+    left_out = [item for item in plant if item.action is PlantAction.LEAVE_OUT]
+    pumps = [item.place for item in left_out if isinstance(item, PumpItem)]
+    tanks = [item.place for item in left_out if isinstance(item, TankItem)]
+    return Editor(network, pumps, tanks)

@@ -102,7 +102,10 @@ class TankItem(Item):
             for row in network.text.rows("CONTROLS")
             if row.starts("", "", "", "IF") and row.fields[5] == self.place
         ]
-        dropped += [row for rule in editor.rules() if any(map(self._is_named_in, rule)) for row in rule]
+        for rule in editor.rules():
+            names_it = any(self._is_named_in(row) and not editor.is_removed(row) for row in rule)
+            if names_it and not self._drop_premises(editor, rule):
+                dropped += rule
         switched = {row.fields[column] for row, column in network.text.actions() if row in dropped}
         for row in dropped:
             editor.remove(row)
@@ -110,6 +113,26 @@ class TankItem(Item):
             link = network.link_index[name]
             if not (network.is_open[link] or editor.has_status(name)):
                 editor.set_status(name, "Open")
+
+    def _drop_premises(self, editor: Editor, rule: list[Row]) -> bool:
+        """Take the tanks that are left out from a rule. False if it goes by no other node."""
+        end = next(place for place, row in enumerate(rule) if row.starts("THEN"))
+        premises = [row for row in rule[1:end] if not editor.is_removed(row)]
+        nodes = {row.fields[2] for row in premises if row.fields[1].upper().startswith(_NODE_WORDS)}
+        gone = set(editor.tanks_left_out)
+        if nodes <= gone:
+            return False
+        # OR binds more tightly than AND, so the first that is left of each group takes the group's word.
+        word = "IF"
+        for row in premises:
+            if row.starts("AND") and word != "IF":
+                word = "AND"
+            if row.fields[1].upper().startswith(_NODE_WORDS) and row.fields[2] in gone:
+                editor.remove(row)
+            else:
+                editor.patch.set_field(row, 0, word)
+                word = "OR"
+        return True
 
     def _add_stand_in(self, editor: Editor, is_joined: bool) -> str:
         network = editor.network

@@ -81,7 +81,8 @@ def unchecked_classes(study: Study, works: PipeWorks) -> Iterator[str]:
 def _unlisted(study: Study, works: PipeWorks) -> str:
     """A few of the new pipes that are no product of the catalogue."""
     links = [link for link, option in works.items() if option.action is Action.LAY and option.size is None]
-    return some((study.network.link_ids[link] for link in links), 5)
+    names = (study.network.link_ids[link] for link in links)
+    return some((name for name in names if name in study.space.scheme.users.link_index), 5)
 
 
 def unmet_requirements(result: SizingResult, settings: Sizing) -> Iterator[Reading]:

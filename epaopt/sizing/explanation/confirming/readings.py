@@ -85,6 +85,7 @@ def cut_off(network: Network, run_results: list[SimulationResult]) -> list[CutOf
         )
         for run_result in run_results
         for node, steps in run_result.cut_off.items()
+        if not network.is_fitting[node]
     ]
 
 

@@ -144,9 +144,9 @@ def for_the_file(study: Study, settings: Sizing, job: Job | None) -> Iterator[st
 def _weak_hydrants(nearest: Confirmation) -> Iterator[str]:
     unit = nearest.network.units.flow
     weak = [
-        (row.available_flow, row.node)
+        (row.available_flow or 0, row.node)
         for row in nearest.hydrants.rows
-        if not row.passes and row.available_flow is not None and row.available_flow < row.fire_flow
+        if not row.passes and 0 < (row.available_flow or 0) < row.fire_flow
     ]
     if weak:
         listed = some((f"{node} ({short(flow, 3)} {unit})" for flow, node in sorted(weak)), 5)
