@@ -71,7 +71,9 @@ def parser() -> ArgumentParser:
     pick.add_argument(
         "point", nargs="?", help="its number, an objective, euclidean or chebyshev; leave out to list"
     )
-    pick.add_argument("--task", choices=("sizing", "sensors"), help="which front, if the result has both")
+    pick.add_argument(
+        "--task", help=("which front, if there are several: sizing, sensors, or a sensor study's name")
+    )
 
     example = command("example", "copy a ready network and sidecar into a folder")
     example.add_argument("name", nargs="?", help="leave out to list the examples")

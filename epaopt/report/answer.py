@@ -6,7 +6,8 @@ from epaopt.errors import amount, many, some
 from epaopt.report.figures import figure, words
 from epaopt.report.plant import plant_lines
 from epaopt.report.summary import INTERRUPTED
-from epaopt.report.tables import action
+from epaopt.report.table import rounded_together
+from epaopt.report.works import action
 from epaopt.results import PipeResult, Result, SensorResult, SizingResult
 
 _VERBS = {"new": "Lay", "replaced": "Replace", "twinned": "Twin", "cleaned": "Clean", "left out": "Leave out"}
@@ -33,6 +34,8 @@ def what_to_build(sizing: SizingResult, units: dict[str, str]) -> list[str]:
     for pipe in sizing.pipes:
         if pipe.diameter or not pipe.beside:
             lots[action(pipe)].append(pipe)
+    costs = rounded_together([sum(pipe.cost for pipe in pipes) for pipes in lots.values()])
+    cost_of = dict(zip(lots, costs, strict=True))
     lines = []
     for done, verb in _VERBS.items():
         if pipes := lots.get(done):
@@ -41,11 +44,10 @@ def what_to_build(sizing: SizingResult, units: dict[str, str]) -> list[str]:
                 line += f" ({some(pipe.beside or pipe.pipe for pipe in pipes)})"
             if done != "left out":
                 length = sum(pipe.length for pipe in pipes)
-                cost = sum(pipe.cost for pipe in pipes)
                 sizes = sorted({pipe.diameter for pipe in pipes})
                 span = " to ".join(dict.fromkeys(f"{size:g}" for size in (sizes[0], sizes[-1])))
                 line += f": {amount(length)} {units['length']} of {span} {units['diameter']} bore"
-                line += f", for {figure('cost', cost, units)}"
+                line += f", for {figure('cost', cost_of[done], units)}"
             lines.append(f"{line}.")
     lines += plant_lines(sizing, units)
     if sizing.site_cost and sizing.projects:

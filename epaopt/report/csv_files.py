@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from epaopt.network.files import to_csv
-from epaopt.report import health, plan
+from epaopt.report import comparison, health, plan
+from epaopt.report.schedule import Places
 from epaopt.report.table import Table
-from epaopt.results import Result
+from epaopt.results import Result, study_folder
 
 _AS_THEY_ARE = (
     "projects",
@@ -21,6 +22,7 @@ _AS_THEY_ARE = (
     "blind-spots",
     "sensor-front",
     "sensor-curve",
+    *comparison.TABLES,
     *plan.TABLES,
     *health.TABLES,
 )
@@ -28,14 +30,15 @@ NAMES = tuple(f"{name}.csv" for name in (*_AS_THEY_ARE, "pipes", "front", "senso
 _LONGEST_CELL = 32_000  # that Excel takes
 
 
-def csv_files(result: Result, tables: Mapping[str, Table]) -> dict[str, bytes]:
+def csv_files(result: Result, tables: Mapping[str, Table], places: Places) -> dict[str, bytes]:
     units = result.units
     sizing = result.sizing
-    sensors = result.sensors
     files = {
-        name: _csv([(column.key, column.unit) for column in table.columns], table.rows)
-        for name, table in tables.items()
-        if name in _AS_THEY_ARE
+        _path(table.name, table.study): _csv(
+            [(column.key, column.unit) for column in table.columns], table.rows
+        )
+        for table in tables.values()
+        if table.name in _AS_THEY_ARE
     }
     if sizing:
         diameter = units["diameter"]
@@ -48,7 +51,8 @@ def csv_files(result: Result, tables: Mapping[str, Table]) -> dict[str, bytes]:
         if sizing.phases:
             columns["phase"] = None
         files["pipes"] = _csv(
-            columns.items(), ([getattr(pipe, key) for key in columns] for pipe in sizing.pipes)
+            [*columns.items(), *((key, None) for key in ("from", "to", "tag", "sheet"))],
+            ([*(getattr(pipe, key) for key in columns), *places[pipe.pipe]] for pipe in sizing.pipes),
         )
     front = tables.get("front")
     if sizing and front:
@@ -57,12 +61,18 @@ def csv_files(result: Result, tables: Mapping[str, Table]) -> dict[str, bytes]:
             header + [(f"pipe {pipe}", units["diameter"]) for pipe in sizing.diameters],
             ([*row, *point.diameters.values()] for row, point in zip(front.rows, sizing.front, strict=True)),
         )
-    if sensors:
+    for sensors in result.studies:
         site = "link" if sensors.links else "node"
         keys = site, "share", "nodes_seen", "sees"
         rows = ([each.id, each.share, len(each.sees), " ".join(each.sees)] for each in sensors.sensors)
-        files["sensors"] = _csv([(key, None) for key in keys], rows)
+        files[_path("sensors", "" if sensors is result.studies[0] else sensors.name)] = _csv(
+            [(key, None) for key in keys], rows
+        )
     return {f"{name}.csv": content for name, content in files.items()}
+
+
+def _path(name: str, study: str) -> str:
+    return study_folder(study) + name if study else name
 
 
 def _csv(columns: Iterable[tuple[str, str | None]], rows: Iterable[Sequence[object]]) -> bytes:

@@ -53,6 +53,11 @@ class Drawing(NamedTuple):
     coordinates: dict[str, Point]  # by node, only those that the file gives
     vertices: dict[str, list[Point]]  # by link, as the file gives them
 
+    def path(self, link: DrawnLink) -> list[Point]:
+        start = self.nodes[link.start]
+        end = self.nodes[link.end]
+        return [(start.x, start.y), *link.bends, (end.x, end.y)]
+
 
 def drawing(network: Network, written: InpText) -> Drawing:
     """The drawing of a network. `written` is its file with the sensors marked."""

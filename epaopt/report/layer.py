@@ -7,7 +7,7 @@ from typing import Any
 from epaopt.errors import some
 from epaopt.report.drawing import Drawing, DrawnLink
 from epaopt.report.result_json import plain
-from epaopt.report.tables import action
+from epaopt.report.works import action
 from epaopt.results import NodeResult, Result
 
 NAME = "network.geojson"
@@ -118,12 +118,13 @@ def _properties(result: Result) -> tuple[Properties, Properties]:
         if sizing.pumping:
             for pump in sizing.pumping.pumps:
                 note(links, pump.pump, pump, "pump")
-    if sensors := result.sensors:
+    for sensors in result.studies:
+        ending = "" if sensors is result.studies[0] else f"_{sensors.name}"
         sites = links if sensors.links else nodes
         for sensor in sensors.sensors:
-            sites[sensor.id] |= {"sensor": True, "sensor_share": sensor.share}
+            sites[sensor.id] |= {f"sensor{ending}": True, f"sensor_share{ending}": sensor.share}
         for spot in sensors.blind_spots:
             if not spot.event:
                 places = links if spot.link else nodes
-                places[spot.link or spot.node or ""]["missed"] = spot.missed
+                places[spot.link or spot.node or ""][f"missed{ending}"] = spot.missed
     return nodes, links

@@ -4,7 +4,7 @@ import textwrap
 
 from epaopt.errors import some
 from epaopt.network.files import is_like_a_formula, to_csv
-from epaopt.network.marks import is_sensor_label
+from epaopt.network.marks import study_of_label
 from epaopt.network.text import quoted
 from epaopt.report.drawing import Drawing
 from epaopt.report.plant import beyond_an_import
@@ -27,8 +27,8 @@ def scenario_file(result: Result, drawing: Drawing) -> bytes:
     new_roughness = result.sizing.roughness if result.sizing else {}
     if rough := [pipe for pipe in laid if pipe.pipe in new_roughness]:
         lines += ["", "[ROUGHNESS]", *(f"{quoted(pipe.pipe)}\t{pipe.roughness:.10g}" for pipe in rough)]
-    labels = [row for row in drawing.labels if is_sensor_label(row)]
-    if labels and result.sensors:
+    studies = [study.name for study in result.studies]
+    if labels := [row for row in drawing.labels if study_of_label(row) in studies]:
         lines += [
             "",
             "[LABELS]",
@@ -43,8 +43,7 @@ def beyond_a_scenario(result: Result, most: int = 8) -> list[str]:
     own = [pipe for pipe in pipes if not pipe.beside]
     twins = [pipe for pipe in pipes if pipe.diameter and pipe.beside]
     changed = [pipe.pipe for pipe in pipes if pipe.diameter and pipe.action != "kept"]
-    if result.sensors:
-        changed += result.sensors.nodes + result.sensors.links
+    changed += [site for study in result.studies for site in study.nodes + study.links]
     by_hand = {
         "An import cannot close pipes. Close these yourself": [
             pipe.pipe for pipe in own if not pipe.diameter and pipe.was_open
@@ -99,8 +98,7 @@ def epanet_ui_files(result: Result, drawing: Drawing) -> dict[str, bytes]:
     if rows := _ui_pipe_rows(result, drawing):
         headings = ["ID", "Diameter", "Roughness", "Tag", "StartNode", "EndNode", "Length", "LossCoeff"]
         files[UI_PIPES] = to_csv(headings, rows, drawing.encoding)
-    if result.sensors and result.sensors.nodes:
-        sensors = set(result.sensors.nodes)
+    if sensors := {node for study in result.studies for node in study.nodes}:
         rows = [[node.id, node.tag] for node in drawing.nodes if node.id in sensors]
         files[UI_NODES] = to_csv(["ID", "Tag"], rows, drawing.encoding)
     return files
@@ -108,7 +106,7 @@ def epanet_ui_files(result: Result, drawing: Drawing) -> dict[str, bytes]:
 
 def _ui_pipe_rows(result: Result, drawing: Drawing) -> list[list[object]]:
     laid = {pipe.pipe: pipe for pipe in _but_second_pieces(result) if pipe.diameter}
-    tagged = set(result.sensors.links if result.sensors else [])
+    tagged = {link for study in result.studies for link in study.links}
     as_it_was = ["", "", "", ""]
     rows: list[list[object]] = []
     for link in drawing.links:

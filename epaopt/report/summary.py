@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from epaopt.errors import amount, many, some
+from epaopt.report.comparison import comparison_lines
 from epaopt.report.figures import figure, scores_text, shown_units
 from epaopt.report.headline import FAILS, reasons, verdict_sentence, without_a_sidecar
 from epaopt.report.health import health_summary
@@ -52,6 +53,7 @@ def sizing_summary(result: Result, units: dict[str, str]) -> list[str]:
         )
     lines += filter(None, [bound_sentence(sizing, units)])
     lines += [
+        *comparison_lines(sizing, units),
         *_pumping_lines(result, sizing, units),
         *_hydrant_lines(sizing, units),
         *_closure_lines(sizing, units),
@@ -205,22 +207,21 @@ def sensor_checks(sensors: SensorResult, units: dict[str, str]) -> list[str]:
 def as_shown(result: Result) -> Result:
     """A health check with no sidecar shows nothing that rests on made-up prices and limits."""
     if result.health and not result.has_sidecar:
-        return replace(result, sizing=None, sensors=None)
+        return replace(result, sizing=None, sensors=None, sensor_studies=[])
     return result
 
 
 def summary(result: Result) -> dict[str, list[str]]:
     """The summary's lines, by heading. Headings with nothing to say are left out."""
     sizing = result.sizing
-    sensors = result.sensors
     units = shown_units(result)
-    has_searched = any(task.method for task in (sizing, sensors) if task)
+    has_searched = any(task.method for task in (sizing, *result.studies) if task)
     parts = {
         "Fails": [FAILS, *result.failure.splitlines()] if result.failure else [],
         "Interrupted": [INTERRUPTED] if result.interrupted else [],
         "Health": health_summary(result.health) if result.health else [],
         "Pipes": [],
-        "Sensors": [],
+        **{sensor_heading(result, study): _study_lines(study, units) for study in result.studies},
         "Assumptions": result.assumptions,
         "After an import of the .scn file": beyond_a_scenario(result) if has_searched else [],
         "Warnings": result.warnings,
@@ -230,10 +231,19 @@ def summary(result: Result) -> dict[str, list[str]]:
         if sizing.front or not sizing.method:  # otherwise nobody asked about it
             parts["Pipes"] += resilience_lines(sizing, units)
         parts["Pipes"] += search_lines(sizing, len(sizing.front), units)
-    if sensors:
-        parts["Sensors"] += sensor_summary(sensors, units) + sensor_checks(sensors, units)
-        parts["Sensors"] += search_lines(sensors, len(sensors.front), units)
     return {heading: lines for heading, lines in parts.items() if lines}
+
+
+def sensor_heading(result: Result, study: SensorResult) -> str:
+    return f"Sensors: {study.name}" if len(result.studies) > 1 else "Sensors"
+
+
+def _study_lines(study: SensorResult, units: dict[str, str]) -> list[str]:
+    return (
+        sensor_summary(study, units)
+        + sensor_checks(study, units)
+        + search_lines(study, len(study.front), units)
+    )
 
 
 def brief(result: Result, written: list[str]) -> dict[str, list[str]]:
@@ -253,7 +263,8 @@ def brief(result: Result, written: list[str]) -> dict[str, list[str]]:
 def headline(result: Result) -> str:
     """The first line for each task, and what a run with no sidecar did."""
     parts = summary(result)
-    first = [parts[heading][0] for heading in ("Pipes", "Sensors", "Health") if heading in parts]
+    headings = "Pipes", *(sensor_heading(result, study) for study in result.studies), "Health"
+    first = [parts[heading][0] for heading in headings if heading in parts]
     return " ".join([*first[:1], *without_a_sidecar(result), *first[1:]])
 
 

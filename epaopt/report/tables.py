@@ -1,60 +1,44 @@
 """The results as tables, which the page, the workbook and the CSV files all show."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from epaopt.errors import many, some
+from epaopt.errors import some
 from epaopt.network.units import clock_time
-from epaopt.report.figures import SHARES, words
+from epaopt.report.comparison import comparison_tables
 from epaopt.report.health import health_tables
 from epaopt.report.plan import plan_tables
-from epaopt.report.plant import plant_in_brief, plant_tables, what_is_bought
+from epaopt.report.plant import plant_in_brief, plant_tables
+from epaopt.report.schedule import Places, bill, schedule
+from epaopt.report.sensor_tables import sensor_tables
 from epaopt.report.table import CASE_COLUMN, Column, Table, cost_unit, table_of
-from epaopt.results import BASE_CASE, Layout, PipeResult, Result, SensorResult, SizingResult
+from epaopt.results import BASE_CASE, Result, SizingResult
 
 _MOST_PIPES = 30  # that a project's row names; the schedule has them all
-_PLACEHOLDER = 0.03  # a diameter, in millimetres or inches
-_WORK = {
-    "contamination": "Events that it detects first",
-    "coverage": "Its part of the demand",
-    "exposure": "Exposure that it prevents",
-    "leaks": "Its part of the leaks",
-}
-
-
 _WHY_NOT = Column("why_not", "Why it fails")
 
 
-def tables(result: Result, units: dict[str, str]) -> dict[str, Table]:
-    """The tables that have rows, by name."""
+def tables(result: Result, units: dict[str, str], places: Places) -> dict[str, Table]:
+    """The tables that have rows, by key."""
     found: list[Table] = []
     if result.health:
         found += health_tables(result.health, units)
     if result.sizing:
         found += plan_tables(result.sizing, units)
         found += plant_tables(result.sizing, units)
-        found += _sizing_tables(result.sizing, units)
-    if result.sensors:
-        found += _sensor_tables(result.sensors, units)
-    return {table.name: table for table in found if table.rows}
+        found += comparison_tables(result.sizing, units)
+        found += _sizing_tables(result.sizing, units, places)
+    for study in result.studies:
+        for table in sensor_tables(study, units):
+            title = f"{study.name}, {table.title.lower()}" if len(result.studies) > 1 else table.title
+            found.append(table._replace(title=title, study="" if study is result.studies[0] else study.name))
+    return {table.key: table for table in found if table.rows}
 
 
-def action(pipe: PipeResult) -> str:
-    """What is done to a pipe, as a contractor would put it."""
-    return "twinned" if pipe.beside and pipe.diameter else pipe.action
-
-
-def product(pipe: PipeResult, units: dict[str, str]) -> str:
-    """What to order: the product's name, or else its bore."""
-    if pipe.size:
-        return pipe.size
-    return f"{pipe.diameter:g} {units['diameter']}" if pipe.diameter else ""
-
-
-def _sizing_tables(sizing: SizingResult, units: dict[str, str]) -> Iterator[Table]:
+def _sizing_tables(sizing: SizingResult, units: dict[str, str], places: Places) -> Iterator[Table]:
     yield _projects(sizing, units)
-    yield from _works(sizing, units)
+    yield schedule(sizing, units, places)
+    yield bill(sizing, units)
     yield _unmet(sizing)
     yield _pressures(sizing, units)
     yield _hydrants(sizing, units)
@@ -251,116 +235,3 @@ def _tanks(sizing: SizingResult, units: dict[str, str]) -> Table:
             if column.key.startswith("empty_at") and row[place] is not None:
                 row[place] = clock_time(60 * row[place])
     return table
-
-
-def _works(sizing: SizingResult, units: dict[str, str]) -> Iterator[Table]:
-    """The pipe schedule, with the works first, and the bill of quantities. A twin not laid has no row."""
-
-    length = Column("length", "Length", units["length"], 1, True)
-    cost = Column("cost", "Cost", cost_unit(units), 0, True)
-    diameter = Column("diameter", "Inner diameter", units["diameter"], 1)
-    work = Column("action", "Action")
-    columns = [
-        Column("pipe", "Pipe"),
-        work,
-        Column("product", "Product"),
-        diameter,
-        diameter._replace(key="diameter_before", label="Before"),
-        Column("beside", "Beside"),
-        length,
-        cost,
-        Column("peak_velocity", "Peak velocity", units["velocity"], 2),
-        Column("project", "Project"),
-        Column("phase", "Phase"),
-    ]
-    rows = []
-    lots = defaultdict(list)
-    for pipe in (pipe for pipe in sizing.pipes if pipe.diameter or not pipe.beside):
-        before = pipe.diameter_before if pipe.diameter_before > _PLACEHOLDER else None
-        figures = pipe.diameter, before, pipe.beside, pipe.length, pipe.cost, pipe.peak_velocity
-        rows.append(
-            [
-                pipe.pipe,
-                action(pipe),
-                product(pipe, units),
-                *figures,
-                pipe.project if len(sizing.projects) > 1 else None,
-                pipe.phase,
-            ]
-        )
-        if pipe.diameter and pipe.action != "kept":
-            lots[pipe.diameter, product(pipe, units), action(pipe)].append(pipe)
-    rows.sort(key=lambda row: row[1] == "kept")
-    yield Table("schedule", "Pipe schedule", columns, rows, "link")
-
-    rows = []
-    for (size, name, done), pipes in sorted(lots.items()):
-        laid = sum(pipe.length for pipe in pipes)
-        spent = sum(pipe.cost for pipe in pipes)
-        rows.append([name, done, size, len(pipes), laid, spent / laid, spent])
-    rows += [
-        [what_is_bought(row), row.action, None, None, None, None, row.cost]
-        for row in sizing.plant
-        if row.is_work
-    ]
-    if sizing.site_cost and sizing.projects:
-        sites = len(sizing.projects)
-        rows.append(
-            [f"Charge for {many(sites, 'site')}", "set up", None, None, None, None, sites * sizing.site_cost]
-        )
-    rate = Column("rate", f"Rate per {units['length']}", cost.unit, 2)
-    counted = Column("pipes", "Pipes", None, 0, True)
-    yield Table("bill", "Bill of quantities", [columns[2], work, diameter, counted, length, rate, cost], rows)
-
-
-def _sensor_tables(sensors: SensorResult, units: dict[str, str]) -> Iterator[Table]:
-    def share(key: str, label: str) -> Column:
-        return Column(key, label, None, 1, is_share=True)
-
-    def scores(lead: str = "") -> list[Column]:
-        return [
-            Column(name, (lead + words(name)).capitalize(), units.get(name), 1, is_share=name in SHARES)
-            for name in sensors.scores
-        ]
-
-    def layouts(name: str, title: str, points: list[Layout]) -> Table:
-        columns = [Column("point", "Point", None, 0), Column("count", "Count", None, 0), *scores()]
-        rows = [
-            [number, point.count, *map(point.scores.get, sensors.scores), " ".join(point.nodes + point.links)]
-            for number, point in enumerate(points, 1)
-        ]
-        return Table(name, title, [*columns, Column("sensors", "Sensors")], rows)
-
-    named = {"No sensors": sensors.without_sensors, "This layout": sensors.scores}
-    rows: list[list[Any]] = [
-        [name, *map(own.get, sensors.scores)] for name, own in (*named.items(), *sensors.compared.items())
-    ]
-    yield Table("layouts", "Scores", [Column("layout", "Layout"), *scores()], rows)
-
-    kind = "link" if sensors.links else "node"
-    columns = [Column(kind, kind.capitalize()), share("share", _WORK[sensors.model])]
-    columns += [Column("nodes_seen", "Nodes that it looks after", None, 0), *scores("it improves ")]
-    rows = [
-        [each.id, each.share, len(each.sees)]
-        + [_gain(each.scores_without.get(name), value, name) for name, value in sensors.scores.items()]
-        for each in sensors.sensors
-    ]
-    yield Table("sensors", "What each sensor adds", columns, rows, kind)
-
-    if spots := sensors.blind_spots:
-        kind = spots[0].kind
-        what = {"coverage": "demand", "leaks": "leaks"}.get(sensors.model, "events")
-        columns = [
-            Column(kind, kind.capitalize()),
-            share("share", f"Missed here, of all {what}")._replace(decimals=2, adds_up=True),
-            share("missed", f"Missed here, of its own {what}"),
-        ]
-        yield table_of("blind-spots", "Blind spots", spots, columns, place="" if kind == "event" else kind)
-    yield layouts("sensor-front", "Front of layouts", sensors.front)
-    yield layouts("sensor-curve", "Benefit curve", sensors.curve)
-
-
-def _gain(without: float | None, value: float | None, name: str) -> float | None:
-    if without is None or value is None:
-        return None
-    return value - without if name in ("likelihood", "coverage") else without - value

@@ -13,6 +13,7 @@ from epaopt.results import Result
 NAME = "results.xlsx"
 _MOST_ROWS = 100_000
 _LONGEST_CELL = 32_000
+_LONGEST_TITLE = 31
 _WIDEST = 110
 _MEASURED_ROWS = 300
 _RED = "#B00020"
@@ -42,7 +43,7 @@ def workbook(result: Result, tables: Iterable[Table]) -> bytes:
 
 
 def _add_sheet(book: Any, table: Table, first_row: int) -> Any:
-    sheet = book.add_worksheet(table.title)
+    sheet = book.add_worksheet(table.title[:_LONGEST_TITLE])
     rows = table.rows[:_MOST_ROWS]
     wrapped = {"text_wrap": True, "valign": "top"}
     long_text = book.add_format(wrapped)

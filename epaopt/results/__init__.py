@@ -29,8 +29,9 @@ from epaopt.results.limits import (
     in_load_case,
 )
 from epaopt.results.plan import BudgetPoint, PhaseResult, ProjectResult
+from epaopt.results.revision import Alternative, Difference, Revision
 from epaopt.results.search import Runs, SearchRecord, Step
-from epaopt.results.sensors import Agreement, BlindSpot, Estimate, Layout, Sensor, SensorResult
+from epaopt.results.sensors import SENSOR, Agreement, BlindSpot, Estimate, Layout, Sensor, SensorResult
 from epaopt.results.sizing import (
     SPLIT_TOLERANCE,
     Buildability,
@@ -51,6 +52,7 @@ from epaopt.results.sizing import (
 )
 
 __all__ = [
+    "ALTERNATIVES_FOLDER",
     "BASE_CASE",
     "BEYOND_BUDGET",
     "CRITICAL_SHARE",
@@ -58,9 +60,12 @@ __all__ = [
     "FORMAT",
     "NO_SUPPLY",
     "PHASES_FOLDER",
+    "SENSOR",
     "SPLIT_TOLERANCE",
+    "STUDIES_FOLDER",
     "WAIVED",
     "Agreement",
+    "Alternative",
     "BlindSpot",
     "BreakHealth",
     "BudgetPoint",
@@ -69,6 +74,7 @@ __all__ = [
     "ClosureResult",
     "CutOff",
     "Design",
+    "Difference",
     "Estimate",
     "Fact",
     "Finding",
@@ -95,6 +101,7 @@ __all__ = [
     "Pumping",
     "Reading",
     "Result",
+    "Revision",
     "Runs",
     "SearchRecord",
     "Sensor",
@@ -107,10 +114,19 @@ __all__ = [
     "TankResult",
     "Unmet",
     "in_load_case",
+    "study_folder",
 ]
 
 FORMAT = 1
-PHASES_FOLDER = "phases"  # beside result.json, for the network of each phase
+# The folders beside result.json.
+PHASES_FOLDER = "phases"
+ALTERNATIVES_FOLDER = "alternatives"
+STUDIES_FOLDER = "sensors"
+
+
+def study_folder(name: str) -> str:
+    """What leads the names of a sensor study's files, if it is not the first."""
+    return f"{STUDIES_FOLDER}/{name}/"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,3 +174,12 @@ class Result:
     basis: list[Fact] = field(default_factory=list)
     crs: str | None = None
     health: HealthResult | None = None
+    sensor_studies: list[SensorResult] = field(default_factory=list)
+    """All of them, if the sidecar has a list. `sensors` is the first."""
+
+    @property
+    def studies(self) -> list[SensorResult]:
+        """The sensor studies, however the sidecar gave them."""
+        if self.sensors is None:
+            return []
+        return self.sensor_studies or [self.sensors]

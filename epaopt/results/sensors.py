@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 
 from epaopt.results.search import SearchRecord
 
+SENSOR = "SENSOR"
+"""The name of a study that is given none."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
@@ -76,6 +79,8 @@ class SensorResult(SearchRecord, Layout):
     """The layout that was written, how it was found, and how far its scores can be trusted."""
 
     model: str
+    name: str = SENSOR
+    """The study's, which is also the tag of its sites."""
     bound: float | None = None
     """No layout is better than this in the first objective."""
     gap: float | None = None

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from epaopt.results.graphs import Graph
 from epaopt.results.limits import BASE_CASE, CutOff, Need, Reading, Unmet
 from epaopt.results.plan import BudgetPoint, PhaseResult, ProjectResult
+from epaopt.results.revision import Alternative, Revision
 from epaopt.results.search import SearchRecord
 
 SPLIT_TOLERANCE = 1e-4
@@ -75,6 +76,8 @@ class Design:
     plant: list[PlantResult] = field(default_factory=list)
     """Each pump, tank and valve that is chosen. `cost` includes them."""
     splits: list[Split] = field(default_factory=list)
+    cleaned: list[str] | None = None
+    """The pipes that are cleaned. None in a result that was saved without this key."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -326,6 +329,8 @@ class SizingResult(SearchRecord, Design):
     graphs: list[Graph] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
     """Which graphs or estimates were not made, and why."""
+    revision: Revision | None = None
+    alternatives: list[Alternative] = field(default_factory=list)
 
     @property
     def is_a_plan(self) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from epaopt.errors import OutputError, some
-from epaopt.results import PHASES_FOLDER
+from epaopt.results import ALTERNATIVES_FOLDER, PHASES_FOLDER, STUDIES_FOLDER
 from epaopt.run.staging import Held, Staging, is_held
 
 UNSAVED = ".opt-unsaved"
@@ -135,12 +135,14 @@ class Outputs:
 
     def save_check(self, files: Mapping[str, bytes], is_ours: Callable[[Path], bool]) -> None:
         self._save_in(self.check, files, "The check")
-        _remove_ours(self.check, lambda path: path.name not in files and is_ours(path))
+        _remove_ours(
+            self.check, lambda path: path.relative_to(self.check).as_posix() not in files and is_ours(path)
+        )
 
     def _save_in(self, folder: Path, files: Mapping[str, bytes], what: str) -> None:
         try:
-            folder.mkdir(parents=True, exist_ok=True)
             for name, content in files.items():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 self.staging.write(folder / name, content)
         except Held as held:
             raise OutputError(f"{what} cannot be saved. {self._to_close(held.paths)}") from None
@@ -154,8 +156,7 @@ class Outputs:
         changes |= {self.folder / name: content for name, content in files.items() if name != _RESULT}
         # result.json comes last, so that it never stands beside the files of another run.
         self.staging.replace(changes | {self.network: network, self.result: files[_RESULT]})
-        with suppress(OSError):  # unless it has files
-            (self.folder / PHASES_FOLDER).rmdir()
+        _remove_empty_folders(self.folder)
 
     def _remove(self, names: Iterable[str], is_ours: Callable[[Path], bool]) -> None:
         """Remove results that were set aside, once there are later ones."""
@@ -165,8 +166,7 @@ class Outputs:
                 self.network,
             ):
                 path.unlink(missing_ok=True)
-            if (self.folder / PHASES_FOLDER).is_dir():
-                (self.folder / PHASES_FOLDER).rmdir()
+            _remove_empty_folders(self.folder)
             self.folder.rmdir()
             self.parent.rmdir()
 
@@ -184,9 +184,25 @@ class Outputs:
         )
 
 
+def _folders_in(folder: Path) -> list[Path]:
+    """Those that a run may make in a folder of results, each after its parent."""
+    own = [folder / PHASES_FOLDER]
+    for parent in (folder / STUDIES_FOLDER, folder / ALTERNATIVES_FOLDER):
+        own += [parent, *parent.glob("*"), *parent.glob(f"*/{PHASES_FOLDER}")]
+    return [each for each in own if each.is_dir()]
+
+
 def _files_in(folder: Path) -> list[Path]:
-    """What a folder of results has, with the files of its phases."""
-    return [path for each in (folder, folder / PHASES_FOLDER) if each.is_dir() for path in each.iterdir()]
+    if not folder.is_dir():
+        return []
+    inner = _folders_in(folder)
+    return [path for each in (folder, *inner) for path in each.iterdir() if path not in inner]
+
+
+def _remove_empty_folders(folder: Path) -> None:
+    for each in reversed(_folders_in(folder)):
+        with suppress(OSError):  # unless it has files
+            each.rmdir()
 
 
 def _remove_ours(folder: Path, is_ours: Callable[[Path], bool]) -> None:
@@ -196,4 +212,5 @@ def _remove_ours(folder: Path, is_ours: Callable[[Path], bool]) -> None:
             with suppress(OSError):  # it may be open in Excel
                 if is_ours(path):
                     path.unlink()
+        _remove_empty_folders(folder)
         folder.rmdir()

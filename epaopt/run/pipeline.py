@@ -1,5 +1,6 @@
 """A run from end to end: read, size, place, verify, publish."""
 
+import math
 import os
 import threading
 from collections.abc import Iterable, Iterator
@@ -13,7 +14,7 @@ from epaopt.compute.cluster import Cluster
 from epaopt.compute.compiling import clock, on_compile
 from epaopt.compute.workers import Workers
 from epaopt.errors import EpaoptError, InfeasibleError, InputError, at
-from epaopt.extras import cause_of, may_fail
+from epaopt.extras import may_fail
 from epaopt.health.task import check_health
 from epaopt.network import live_model
 from epaopt.network.files import fingerprint, on_read, read_bytes
@@ -24,17 +25,20 @@ from epaopt.network.model import Network
 from epaopt.network.reading_warnings import reading_warnings
 from epaopt.network.units import Quantity
 from epaopt.report.contents import check_contents, contents, is_ours, nearest_contents, phase_contents
-from epaopt.results import HealthResult, Inputs, Result, SensorResult, SizingResult
+from epaopt.results import ALTERNATIVES_FOLDER, HealthResult, Inputs, Result, SensorResult, SizingResult
 from epaopt.run import first_sidecar
+from epaopt.run.alternatives import solve_alternatives
 from epaopt.run.basis import design_basis
 from epaopt.run.request import Request
 from epaopt.run.run_log import TimedProgress, log_shown_by
+from epaopt.run.sensor_studies import SensorStudies
+from epaopt.run.sized import sized
 from epaopt.search.registry import registered_methods
-from epaopt.sensors.task import check_settings, place_sensors, score_marked
+from epaopt.sensors.task import check_settings
 from epaopt.sidecar.health_check import HealthCheck
-from epaopt.sidecar.loading import Sidecar, load_sidecar, sensors_reread, stated_code_page
+from epaopt.sidecar.loading import Sidecar, load_sidecar, stated_code_page
 from epaopt.sizing.selection import NoDesign
-from epaopt.sizing.task import check_pipes, nearest_result, size_pipes
+from epaopt.sizing.task import check_pipes, nearest_result
 from epaopt.task.job import Job
 from epaopt.task.progress import Progress
 
@@ -55,7 +59,8 @@ class Pipeline:
         self._files = files
         self.extra_files: dict[str, bytes] = {}  # by name, to be published beside the report
         self._phase_files: dict[str, bytes] = {}  # by the phase's name
-        self.sensor_failure: Exception | None = None  # it must not lose the design
+        self.kept_alternatives: list[str] = []  # those of an earlier run, whose folders stay
+        self._spare_seconds = math.inf  # for the drawings
         job.progress.phase("Reading the network")
         content = read_bytes(request.network) if request.content is None else request.content
         self._sidecar_path = request.sidecar
@@ -64,6 +69,7 @@ class Pipeline:
         self.network = network_in(content, request.network, code_page)
         self._fingerprint = fingerprint(content)
         self.sidecar = self._read_sidecar()
+        self.studies = SensorStudies(self.network, self.sidecar, job, self._methods)
         job.warnings.extend(reading_warnings(self.network, bool(code_page)) + self.sidecar.warnings)
         job.assumptions.extend(self.sidecar.assumptions)
         if request.content is not None:
@@ -96,24 +102,44 @@ class Pipeline:
         network = self.network
         sidecar = self.sidecar
         if self.request.write:
+            self._check_spares_inputs([self.request.outputs.network])
             for note in self.request.outputs.prepare():
                 self.job.progress.say(note)
-        sizing = None
-        sensors = None
-        if sidecar.sensors and sidecar.is_the_users:
-            check_settings(network, sidecar)  # their mistakes should not wait until the pipes are sized
+        if sidecar.is_the_users:
+            self._check_sensor_settings()  # their mistakes should not wait until the pipes are sized
         health = self.check_health() if sidecar.health_check else None
+        sizing = None
         if sidecar.sizing:
-            try:
-                sizing, network = size_pipes(network, sidecar, sidecar.sizing, self.job, self._phase_files)
-            except NoDesign as failure:
-                lines = [str(failure)]
-                if self.request.write:
-                    lines += self._save_nearest(failure)
-                raise InfeasibleError("\n".join(lines)) from None
-        if sidecar.sensors:
-            sensors = self._place_sensors(network, has_design=sizing is not None)
+            sizing, network = self._size_pipes()
+        sensors = self.studies.place(network, has_design=sizing is not None)
+        self.extra_files |= self.studies.files
+        if sizing and sidecar.alternatives:
+            sizing = self._with_alternatives(sizing)
         return replace(self.result(sizing, sensors), health=health), network
+
+    def _size_pipes(self) -> tuple[SizingResult, Network]:
+        try:
+            design = sized(self.network, self.sidecar, self.job)
+        except NoDesign as failure:
+            lines = [str(failure)]
+            if self.request.write:
+                lines += self._save_nearest(failure)
+            raise InfeasibleError("\n".join(lines)) from None
+        self._phase_files = design.phase_files
+        self._spare_seconds = design.spare_seconds
+        return design.result, design.network
+
+    def _with_alternatives(self, sizing: SizingResult) -> SizingResult:
+        def result_of(own: SizingResult, sidecar: Sidecar, job: Job) -> Result:
+            return self._result(sidecar, job, own, [])
+
+        found = solve_alternatives(self.network, self.sidecar, self.job, result_of, self.request.write)
+        self.extra_files |= found.files
+        return replace(sizing, alternatives=found.briefs)
+
+    def _check_sensor_settings(self) -> None:
+        for study in self.sidecar.by_study().values():
+            check_settings(self.network, study)
 
     def check_health(self) -> HealthResult:
         """The sidecar's fires or closures stand in for the check's own, unless it asks for both."""
@@ -124,43 +150,24 @@ class Pipeline:
         with_incidents = bool(sidecar.health_check) or not has_its_own
         return check_health(self.network, limits, self.job, self._began, with_incidents)
 
-    def scored_as_it_stands(self) -> tuple[SizingResult | None, SensorResult | None]:
+    def scored_as_it_stands(self) -> tuple[SizingResult | None, list[SensorResult]]:
         """The file's diameters and tagged sensors, by the sidecar's limits and prices."""
         network = self.network
         sidecar = self.sidecar
         sizing = check_pipes(network, sidecar, sidecar.sizing, self.job) if sidecar.sizing else None
-        sensors = None
-        if sidecar.sensors and sizing and (network.is_placeholder & network.is_open).any():
-            check_settings(network, sidecar)  # sensors can be scored only once the pipes have sizes
-        elif sidecar.sensors:
-            sensors = score_marked(network, sidecar, self.job)
-        return sizing, sensors
+        if sizing and (network.is_placeholder & network.is_open).any():
+            self._check_sensor_settings()  # sensors can be scored only once the pipes have sizes
+            return sizing, []
+        return sizing, self.studies.score_marked()
 
-    def scored_by_the_starter(self) -> tuple[SizingResult | None, SensorResult | None]:
+    def scored_by_the_starter(self) -> tuple[SizingResult | None, list[SensorResult]]:
         """The same by the sidecar that `init` would write, for result.json alone. Nothing is said of it."""
         job = replace(self.job, warnings=[], assumptions=[], progress=Progress())
         if not marked_sensors(self.network.text, "NODE"):
             job = replace(job, time_limit=_SECONDS_TO_SCORE_NO_SENSORS)
         with suppress(EpaoptError):
             return Pipeline(self.request, job, {}).scored_as_it_stands()
-        return None, None
-
-    def _place_sensors(self, network: Network, has_design: bool) -> SensorResult | None:
-        """Run the sensor study. Where there is a design to lose, a failure becomes a warning and None."""
-        job = self.job
-        try:
-            job.check_interrupt()
-            return place_sensors(network, *self.sensor_settings(network), job, self.extra_files)
-        except KeyboardInterrupt:
-            if not has_design or not job.interrupt.is_set():
-                raise
-            job.warnings.append("The run was interrupted before any sensors were placed.")
-        except Exception as error:
-            if not has_design:
-                raise
-            self.sensor_failure = error
-            job.warnings.insert(0, f"No sensors were placed. {cause_of(error)}")
-        return None
+        return None, []
 
     def _save_nearest(self, failure: NoDesign) -> list[str]:
         """Write the design that came nearest to the limits, and return what to tell the user."""
@@ -169,39 +176,34 @@ class Pipeline:
         with may_fail("The nearest design", said):
             self.job.progress.phase("Writing the nearest design")
             sizing, network = nearest_result(failure)
-            result = replace(self.result(sizing, None), failure=str(failure))
-            files = nearest_contents(result, network, outputs.stem)
+            result = replace(self.result(sizing, []), failure=str(failure))
+            files = nearest_contents(result, network)
             self._check_spares_inputs(outputs.nearest / name for name in files)
             outputs.save_nearest(files, self._is_ours)
             said.append(f"The nearest design, which fails, is in {outputs.nearest} with its report.")
         return said
 
-    def sensor_settings(self, sized: Network) -> tuple[Network, Sidecar]:
-        """The network whose links the sensors' settings count, and the sidecar with those settings.
-
-        They are read again if sizing added pipes, so that a selector such as `all` takes those in.
-        """
-        if sized.link_ids != self.network.link_ids:
-            reread = sensors_reread(self.sidecar, sized, self._methods)
-            if reread:
-                return sized, reread
-        return self.network, self.sidecar
-
-    def result(self, sizing: SizingResult | None, sensors: SensorResult | None) -> Result:
+    def result(self, sizing: SizingResult | None, sensors: list[SensorResult]) -> Result:
         """The tasks' results, with all that is known of the run."""
+        return self._result(self.sidecar, self.job, sizing, sensors)
+
+    def _result(
+        self, sidecar: Sidecar, job: Job, sizing: SizingResult | None, sensors: list[SensorResult]
+    ) -> Result:
         return Result(
             epaopt=__version__,
             epanet=version(),
             inputs=self._inputs(),
-            units=_units(self.network, self.sidecar),
-            warnings=list(dict.fromkeys(self.job.warnings)),
-            assumptions=list(dict.fromkeys(self.job.assumptions)),
-            interrupted=self.job.interrupt.is_set(),
-            has_sidecar=self.sidecar.is_the_users,
+            units=_units(self.network, sidecar),
+            warnings=list(dict.fromkeys(job.warnings)),
+            assumptions=list(dict.fromkeys(job.assumptions)),
+            interrupted=job.interrupt.is_set(),
+            has_sidecar=sidecar.is_the_users,
             sizing=sizing,
-            sensors=sensors,
-            basis=design_basis(self.network, self.sidecar),
-            crs=self.sidecar.crs,
+            sensors=next(iter(sensors), None),
+            sensor_studies=sensors if sidecar.has_list_of_studies else [],
+            basis=design_basis(self.network, sidecar),
+            crs=sidecar.crs,
         )
 
     def _inputs(self) -> Inputs:
@@ -221,12 +223,12 @@ class Pipeline:
             and not (self.sidecar.sizing or self.sidecar.sensors),
         )
 
-    def publish(self, result: Result, sized: Network) -> None:
+    def publish(self, result: Result, network: Network) -> None:
         """Write the sized network, the report and the tables, in place of any earlier ones."""
         if result.sizing or result.sensors:
-            self._publish_design(replace(result, health=None), sized)
+            self._publish_design(replace(result, health=None), network)
         if result.health:
-            self.save_check(replace(result, sizing=None, sensors=None))
+            self.save_check(replace(result, sizing=None, sensors=None, sensor_studies=[]))
             self.request.outputs.clear_failure()
 
     def save_check(self, result: Result) -> None:
@@ -236,22 +238,30 @@ class Pipeline:
         self._check_spares_inputs(outputs.check / name for name in files)
         outputs.save_check(files, self._is_ours)
 
-    def _publish_design(self, result: Result, sized: Network) -> None:
+    def _publish_design(self, result: Result, network: Network) -> None:
         self.job.progress.phase("Writing the results")
-        request = self.request
-        outputs = request.outputs
-        elsewhere = f' --out "{request.out.resolve()}"' if request.out else ""
-        pick_command = f'epaopt pick "{request.network.resolve()}" {{point}}{elsewhere}'
-        written, files = contents(result, sized, pick_command)
-        files |= self.extra_files | phase_contents(result, sized, self._phase_files)
+        outputs = self.request.outputs
+        written, files = contents(result, network, self._pick_command(), self._spare_seconds)
+        files |= self.extra_files | phase_contents(result, network, self._phase_files)
         self._check_spares_inputs([outputs.network, *(outputs.folder / name for name in files)])
-        outputs.publish(written, files, self._is_ours)
+        # Another point of a front stands beside the alternatives that were found with it.
+        stay = {outputs.folder / ALTERNATIVES_FOLDER / name for name in self.kept_alternatives}
+        outputs.publish(written, files, lambda path: self._is_ours(path) and stay.isdisjoint(path.parents))
+
+    def _pick_command(self) -> str:
+        """As it is typed in the network's folder, since the report goes to people who should not see more."""
+        request = self.request
+        elsewhere = f' --out "{_relative(request.out, request.network.parent)}"' if request.out else ""
+        return f'epaopt pick "{request.network.name}" {{point}}{elsewhere}'
 
     def _check_spares_inputs(self, paths: Iterable[Path]) -> None:
         """Raise InputError if writing these would replace a file that the run has read."""
         for path in paths:
             if path.resolve() in self._files:
-                cause = "a result would replace this input; move it, or choose another folder with --out"
+                cause = (
+                    "a result would replace this input; give it another name, or choose another folder "
+                    "with --out"
+                )
                 raise InputError(at(path, None, cause))
 
     def _is_ours(self, path: Path) -> bool:
@@ -291,13 +301,14 @@ def opened(
 def optimize(request: Request, progress: Progress, interrupt: threading.Event) -> Result:
     """Size the pipes and place the sensors, and write the results if the request allows."""
     with opened(request, progress, interrupt) as pipeline:
-        result, sized = pipeline.solve()
+        result, network = pipeline.solve()
         if not request.write:
             return result  # even if the sensor study failed, since to raise that would lose the design
-        pipeline.publish(result, sized)
-        error = pipeline.sensor_failure
+        pipeline.publish(result, network)
+        error = pipeline.studies.failure
         if error and pipeline.sidecar.is_the_users:
-            saved = f"The pipes were sized all the same, and the design is in {request.outputs.network}."
+            done = "The pipes were sized" if result.sizing else "The other sensors were placed"
+            saved = f"{done} all the same, and the design is in {request.outputs.network}."
             if isinstance(error, EpaoptError):
                 raise type(error)(f"{error}\n{saved}") from None
             error.add_note(saved)

@@ -43,7 +43,7 @@ _SCORE_TOLERANCE = 1e-3  # relative; a layout whose scores move more was scored 
 class _SavedFront(NamedTuple):
     """The front of one task in a saved result."""
 
-    task: str  # sizing or sensors
+    task: str  # sizing, or the name of a sensor study
     search: SearchRecord
     points: list[Point]
 
@@ -74,8 +74,8 @@ def listing(saved: Result, task: str | None) -> str:
         rows.append([mark, str(number), *figures])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
-    if front.task == "sensors" and saved.sensors:
-        places = ["sensors", *(" ".join(layout.nodes + layout.links) for layout in saved.sensors.front)]
+    if isinstance(front.search, SensorResult):
+        places = ["sensors", *(" ".join(layout.nodes + layout.links) for layout in front.search.front)]
         lines = [f"{line}  {place}" for line, place in zip(lines, places, strict=True)]
     lines.append("* is the point that is written. To write another: epaopt pick NET.inp POINT")
     return "\n".join(lines) + "\n"
@@ -84,16 +84,22 @@ def listing(saved: Result, task: str | None) -> str:
 def pick(request: Request, task: str | None, which: str, progress: Progress) -> Result:
     """Write another point of the front, after confirming or scoring it afresh.
 
-    `which` is the point's number, an objective to be best at, or one of `DISTANCES`. The other task keeps
-    its answer.
+    `which` is the point's number, an objective to be best at, or one of `DISTANCES`. The other tasks keep
+    their answers.
     """
     saved = saved_result(request)
     front = _front(saved, task)
     with opened(_as_in_saved_run(request, saved), progress) as pipeline:
+        sidecar = pipeline.sidecar
+        studies = sidecar.by_study()
         for name in ("sizing", "sensors"):
-            if getattr(saved, name) and not getattr(pipeline.sidecar, name):
+            if getattr(saved, name) and not getattr(sidecar, name):
                 raise _other_sidecar(pipeline, f"it has no {name} section")
-        require = getattr(pipeline.sidecar, front.task).require
+        if absent := some(study.name for study in saved.studies if study.name not in studies):
+            raise _other_sidecar(pipeline, f"it has no sensor study called {absent}")
+        settings = sidecar.sizing if front.task == "sizing" else studies[front.task].sensors
+        assert settings
+        require = {str(name): bound for name, bound in settings.require.items()}
         if unknown := some(name for name in require if name not in front.points[0]):
             raise _other_sidecar(pipeline, f"the front is out of date, since it has no {unknown}")
         number = _point_number(which, front, require)
@@ -103,16 +109,11 @@ def pick(request: Request, task: str | None, which: str, progress: Progress) -> 
         if saved.sizing:
             design_number = number if front.task == "sizing" else saved.sizing.picked
             sizing, network = _confirmed_again(pipeline, saved.sizing, design_number)
-        sensors = None
-        if saved.sensors and front.task == "sensors":
-            scored = _rescored(pipeline, saved, network, saved.sensors.front[number - 1], is_of_front=True)
-            search = _search_record(saved.sensors, picked=number)
-            sensors = replace(scored, front=saved.sensors.front, curve=saved.sensors.curve, **search)
-        elif saved.sensors:
-            sensors = _rescored(pipeline, saved, network, saved.sensors, is_of_front=False)
-            pipeline.job.warnings.append(
-                "The sensors were placed for another design. They are scored on this one, but were not moved."
-            )
+            sizing = replace(sizing, alternatives=saved.sizing.alternatives)
+            pipeline.kept_alternatives = [each.name for each in sizing.alternatives]
+        sensors = [
+            _study_again(pipeline, saved, study, network, front.task, number) for study in saved.studies
+        ]
         result = pipeline.result(sizing, sensors)
         pipeline.publish(result, network)
         return result
@@ -130,10 +131,14 @@ def _as_in_saved_run(request: Request, saved: Result) -> Request:
 
 def _front(saved: Result, task: str | None) -> _SavedFront:
     """The front of this task; or if none is named, that of the first task that has one."""
-    if saved.sizing and saved.sizing.front and task != "sensors":
+    if saved.sizing and saved.sizing.front and task in (None, "sizing"):
         return _SavedFront("sizing", saved.sizing, [vars(point) for point in saved.sizing.front])
-    if saved.sensors and saved.sensors.front and task != "sizing":
-        return _SavedFront("sensors", saved.sensors, [point.scores for point in saved.sensors.front])
+    for study in saved.studies:
+        if study.front and task in (None, "sensors", study.name):
+            return _SavedFront(study.name, study, [point.scores for point in study.front])
+    known = ["sizing", "sensors", *(study.name for study in saved.studies)]
+    if task and task not in known:
+        raise InputError(f"--task: {not_one_of(task, known)}")
     missing = f"{task} front" if task else "front"
     raise InputError(f"The saved result has no {missing}. A front needs two or more objectives.")
 
@@ -212,14 +217,30 @@ def _restored(pipeline: Pipeline, study: Study, point: Design) -> Ints:
     return design
 
 
+def _study_again(
+    pipeline: Pipeline, saved: Result, study: SensorResult, network: Network, task: str, number: int
+) -> SensorResult:
+    """A saved sensor study, once point `number` is picked from the front of `task`."""
+    if task == study.name:
+        scored = _rescored(pipeline, saved, study, network, study.front[number - 1])
+        return replace(scored, front=study.front, curve=study.curve, **_search_record(study, picked=number))
+    if task != "sizing":
+        return study
+    pipeline.job.warnings.append(
+        "The sensors were placed for another design. They are scored on this one, but were not moved."
+    )
+    return _rescored(pipeline, saved, study, network, study)
+
+
 def _rescored(
-    pipeline: Pipeline, saved: Result, network: Network, layout: Layout, *, is_of_front: bool
+    pipeline: Pipeline, saved: Result, saved_study: SensorResult, network: Network, layout: Layout
 ) -> SensorResult:
     """A saved layout with its scores on this network. Only a point of the front is held to `require`."""
-    assert saved.sensors
-    settings = pipeline.sidecar.sensors
+    is_of_front = layout is not saved_study
+    sidecar = pipeline.sidecar.by_study()[saved_study.name]
+    settings = sidecar.sensors
     assert settings
-    study = (network, *pipeline.sensor_settings(network))
+    study = (network, *pipeline.studies.settings(sidecar, network))
     ids = layout.nodes + layout.links
 
     def unmet(scores: Point) -> list[str]:
@@ -229,13 +250,13 @@ def _rescored(
             if is_of_front and name in scores and not satisfies(name, scores[name], bound)
         ]
 
-    if settings.model != saved.sensors.model:
-        raise _outdated_layout(pipeline, [f"was found for the {saved.sensors.model} model"])
+    if settings.model != saved_study.model:
+        raise _outdated_layout(pipeline, [f"was found for the {saved_study.model} model"])
     if faults := broken_rules(*study, ids) + unmet(layout.scores):
         raise _outdated_layout(pipeline, faults)
     scored = score_layout(*study, pipeline.job, ids)
     missed = unmet(scored.scores)
-    inputs = pipeline.result(None, None).inputs
+    inputs = pipeline.result(None, []).inputs
     has_same_inputs = (
         inputs.sidecar == saved.inputs.sidecar and saved.inputs.files.items() <= inputs.files.items()
     )

@@ -74,7 +74,7 @@ class Staging:
                 rename(stage / "flag", self._flag)
                 rename(None, list(files)[-1])
                 for number, (path, content) in enumerate(files.items()):
-                    path.parent.mkdir(exist_ok=True)
+                    path.parent.mkdir(parents=True, exist_ok=True)
                     rename(None if content is None else stage / f"new-{number}", path)
                 rename(None, self._flag)
             except BaseException:
@@ -105,7 +105,10 @@ class Staging:
         for number, name in enumerate(json.loads((stage / _PLAN).read_text(encoding="ascii"))):
             old = stage / f"old-{number}"
             path = self._parent / name
-            if self._flag.parent not in (path.parent, path.parent.parent, path.with_suffix("")):
+            if ".." in path.parts[len(self._parent.parts) :] or self._flag.parent not in (
+                *path.parents,
+                path.with_suffix(""),
+            ):
                 continue  # a plan that names other files is not ours
             if not old.exists():
                 rename(None, path)

@@ -76,7 +76,7 @@ def score_marked(network: Network, sidecar: Sidecar, job: Job) -> SensorResult:
     """Score the sensors that are tagged in the file."""
     check_settings(network, sidecar)
     study = SensorStudy(network, network, sidecar)
-    marked = marked_sensors(network.text, "LINK" if study.on_links else "NODE")
+    marked = marked_sensors(network.text, "LINK" if study.on_links else "NODE", study.settings.name)
     ids = [name for name in marked if name in study.site_index]
     if ids and (broken := study.broken_rules(_layout(study, ids))):
         job.warnings.append(f"The layout that is tagged in the file {', and '.join(broken)}.")
@@ -119,7 +119,8 @@ def check_settings(network: Network, sidecar: Sidecar) -> None:
 
 
 def _described(model: SensorModel, layout: Ints) -> SensorResult:
-    return replace(described(model.study, model.scorer, layout), blind_spots=model.blind_spots(layout))
+    result = described(model.study, model.scorer, layout)
+    return replace(result, name=model.study.settings.name, blind_spots=model.blind_spots(layout))
 
 
 def _model(study: SensorStudy, job: Job) -> SensorModel:

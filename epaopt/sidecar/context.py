@@ -29,6 +29,7 @@ class Context:
     warnings: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     currencies: dict[str, Path] = field(default_factory=dict)  # each that a price names, and where
+    studies: Collection[str] = ()  # the names of the sensor studies, which are also tags
 
     def note_currency(self, currency: str, file: Path) -> None:
         if currency:

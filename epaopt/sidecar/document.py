@@ -1,6 +1,6 @@
 """YAML read as text with line numbers. The schema decides what is a number, so `007` and `NO` stay IDs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import yaml
@@ -40,6 +40,24 @@ def line_of(container: object, *path: str | int) -> int | None:
         line = container.lines[step]
         container = container[step]  # type: ignore[index]
     return line
+
+
+def overlaid(base: Mapping[str, object], changes: Mapping[str, object]) -> Keys:
+    """The keys of both, each with its own line. Those of `changes` win."""
+    merged = Keys()
+    for keys in (base, changes):
+        merged.update(keys)
+        merged.lines |= keys.lines if isinstance(keys, Keys) else {}
+    return merged
+
+
+def section(name: str, content: object, line: int | None) -> Keys:
+    """A document of one section."""
+    document = Keys()
+    document[name] = content
+    if line:
+        document.lines[name] = line
+    return document
 
 
 def blank_keys(part: object) -> Iterator[tuple[int, str]]:

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator, ValidationError, ValidationInfo
 
@@ -14,10 +14,10 @@ from epaopt.network.code_pages import known_code_page
 from epaopt.network.files import read_text
 from epaopt.network.model import Network
 from epaopt.sidecar.context import Context, MethodClasses, Reported, Section, context_of
-from epaopt.sidecar.document import MAX_SIDECAR_BYTES, blank_keys, line_of, parse
+from epaopt.sidecar.document import MAX_SIDECAR_BYTES, blank_keys, line_of, overlaid, parse, section
 from epaopt.sidecar.health_check import AskedHealthCheck, HealthCheck
 from epaopt.sidecar.messages import describe
-from epaopt.sidecar.sensors import Sensors
+from epaopt.sidecar.sensors import Sensors, Studies
 from epaopt.sidecar.sizing import Sizing
 from epaopt.sidecar.task import Task
 
@@ -49,10 +49,18 @@ class Tasks(Section):
     """The system of the model's coordinates, such as EPSG:27700, for network.geojson."""
     sizing: Sizing | None = None
     """Choose pipe diameters."""
-    sensors: Sensors | None = None
-    """Place water-quality sensors or pressure loggers, after any sizing."""
+    sensors: Studies | None = None
+    """Place water-quality sensors or pressure loggers, after any sizing: one study, or a list of them."""
     health_check: AskedHealthCheck = None
     """Report what is wrong with the network as it stands: true, or the limits to hold it against."""
+
+
+class AlternativeSidecar(NamedTuple):
+    """The sidecar of one of the `alternatives`, and the keys in which it differs."""
+
+    name: str
+    keys: list[str]
+    sidecar: "Sidecar"
 
 
 @dataclass(frozen=True)
@@ -61,14 +69,36 @@ class Sidecar:
 
     path: Path
     sizing: Sizing | None
-    sensors: Sensors | None
+    sensor_studies: list[Sensors]
     health_check: HealthCheck | None
     warnings: list[str]
     assumptions: list[str]
-    document: object
+    document: Mapping[str, Any]
     crs: str | None
     currency: str  # that the prices name, if they do
     is_the_users: bool = True  # and not the one that stands in when there is none
+    alternatives: list[AlternativeSidecar] = field(default_factory=list)
+
+    @property
+    def sensors(self) -> Sensors | None:
+        """The first study."""
+        return next(iter(self.sensor_studies), None)
+
+    @property
+    def has_list_of_studies(self) -> bool:
+        return isinstance(self.document.get("sensors"), list)
+
+    def by_study(self) -> dict[str, "Sidecar"]:
+        """By its name, the sidecar as if it had only that sensor study."""
+        if not self.has_list_of_studies:
+            return {study.name: self for study in self.sensor_studies}
+        found = {}
+        for place, study in enumerate(self.sensor_studies):
+            own = section(
+                "sensors", self.document["sensors"][place], line_of(self.document, "sensors", place)
+            )
+            found[study.name] = replace(self, sensor_studies=[study], document=overlaid(self.document, own))
+        return found
 
     def mistake(self, cause: str, *keys: str | int) -> InputError:
         """An error for a mistake that shows only once the settings are put to use."""
@@ -98,12 +128,11 @@ def sensors_reread(
 
     None if one of them then finds nothing.
     """
-    assert isinstance(sidecar.document, Mapping)
     try:
         again = load_sidecar(sidecar.path, network, methods, {"sensors": sidecar.document["sensors"]})
     except InputError:
         return None
-    return replace(sidecar, sensors=again.sensors)
+    return replace(sidecar, sensor_studies=again.sensor_studies)
 
 
 def stated_code_page(config: Path | Mapping[str, object] | None) -> str | None:
@@ -131,6 +160,20 @@ def load_sidecar(
     document = parse(content, path, context.mistakes) if isinstance(content, str) else dict(content)
     if not isinstance(document, dict) or not document.keys() - {"encoding", "crs"}:
         raise InputError(at(path, None, _NO_TASK))
+    sidecar = _checked(document, context)
+    if not (sidecar.sizing and sidecar.sizing.alternatives):
+        return sidecar
+    return replace(sidecar, alternatives=_alternatives(document, context))
+
+
+def _checked(document: dict[str, Any], context: Context) -> Sidecar:
+    path = context.path
+    studies = document.get("sensors")
+    studies = studies if isinstance(studies, list) else [studies]
+    context.studies = {
+        *context.studies,
+        *(str(each.get("name")) for each in studies if isinstance(each, dict)),
+    }
     for task in ("sizing", "sensors"):
         if task in document and document[task] is None:
             context.report(
@@ -156,7 +199,7 @@ def load_sidecar(
     return Sidecar(
         path=path,
         sizing=tasks.sizing,
-        sensors=tasks.sensors,
+        sensor_studies=tasks.sensors or [],
         health_check=tasks.health_check,
         warnings=blanks + context.warnings,
         assumptions=context.assumptions,
@@ -164,3 +207,28 @@ def load_sidecar(
         crs=tasks.crs,
         currency=next(iter(context.currencies), ""),
     )
+
+
+def _alternatives(document: dict[str, Any], context: Context) -> list[AlternativeSidecar]:
+    """Each is checked as a sidecar of its own. A key that is null there goes back to its default."""
+    found = []
+    mistakes = []
+    for name, changes in document["sizing"]["alternatives"].items():
+        line = line_of(document, "sizing", "alternatives", name)
+        keys = overlaid(document["sizing"], changes)
+        for key in ["alternatives", *(key for key, value in changes.items() if value is None)]:
+            if key in Sizing.model_fields:
+                keys.pop(key, None)
+                keys.lines.pop(key, None)
+        own = Context(context.network, context.path, context.methods, studies=context.studies)
+        if "alternatives" in changes:
+            own.report(line_of(changes, "alternatives"), "alternatives: an alternative cannot have its own")
+        try:
+            sidecar = _checked(overlaid({"crs": document.get("crs")}, section("sizing", keys, line)), own)
+        except InputError as error:
+            mistakes += [f"{each} (in the alternative '{name}')" for each in str(error).splitlines()]
+        else:
+            found.append(AlternativeSidecar(name, list(changes), sidecar))
+    if mistakes:
+        raise InputError("\n".join(mistakes[:_MOST_MISTAKES]))
+    return found

@@ -1,6 +1,5 @@
 """The keys of a capital plan: `budget`, `priorities`, `phases` and `discount_rate`."""
 
-import re
 from itertools import pairwise
 from typing import Annotated, Self
 
@@ -14,6 +13,7 @@ from epaopt.network.units import short
 from epaopt.sidecar.context import Section, context_of
 from epaopt.sidecar.energy import DiscountRate
 from epaopt.sidecar.headings import NUMBER, TEXT
+from epaopt.sidecar.names import file_name
 from epaopt.sidecar.quantities import NotNegative, Sum
 from epaopt.sidecar.selectors import one_id
 from epaopt.sidecar.situation import DemandFactor
@@ -21,7 +21,6 @@ from epaopt.sidecar.tables import is_table, read_table
 
 _CALENDAR_YEARS_FROM = 1900
 _ODD_GROWTH = 5
-_NOT_IN_A_FILE_NAME = re.compile(r'[<>:"/\\|?*\x00-\x1f]|^[ .]|[ .]$|^(con|prn|aux|nul|com\d|lpt\d)$', re.I)
 _Node = Annotated[int, one_id("node")]
 
 
@@ -75,9 +74,7 @@ class Phase(Section):
     @field_validator("name")
     @classmethod
     def _can_name_a_file(cls, name: str) -> str:
-        if _NOT_IN_A_FILE_NAME.search(name):
-            raise ValueError(f"'{name}' cannot be the name of a file; use letters, digits, spaces and dashes")
-        return name
+        return file_name(name)
 
 
 class Planning(Section):

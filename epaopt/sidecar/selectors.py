@@ -13,7 +13,7 @@ from pydantic import AfterValidator, BeforeValidator, PlainValidator, Validation
 from epaopt.compute.arrays import Bools
 from epaopt.errors import some, suggestion
 from epaopt.network.codes import LinkKind, NodeKind
-from epaopt.network.marks import user_tags
+from epaopt.network.marks import marked_sensors, user_tags
 from epaopt.network.model import Network
 from epaopt.network.units import Quantity, short
 from epaopt.sidecar.context import Context, Reported, context_of
@@ -180,7 +180,7 @@ def _filtered(keys: dict[str, object], scope: Scope, context: Context) -> list[i
     among = (replace(scope, noun="link") if may_be_machines else scope).words["all"]
     chosen = {name: index for name, index in scope.index.items() if among[index]}
     if "tag" in keys:
-        chosen = _tagged(keys["tag"], chosen, scope)
+        chosen = _tagged(keys["tag"], chosen, scope, context)
     if "match" in keys:
         chosen = {name: index for name, index in chosen.items() if fnmatchcase(name, str(keys["match"]))}
         if not chosen:
@@ -196,21 +196,25 @@ def _filtered(keys: dict[str, object], scope: Scope, context: Context) -> list[i
     return _pipes_if_any(found, scope.network, context) if may_be_machines else found
 
 
-def _tagged(wanted: object, among: dict[str, int], scope: Scope) -> dict[str, int]:
+def _tagged(wanted: object, among: dict[str, int], scope: Scope, context: Context) -> dict[str, int]:
     """Those that have any of these tags. A tag that nothing has is taken for a pattern, such as ZONE-*."""
-    tags = user_tags(scope.network.text, "LINK" if scope.of_links else "NODE")
+    kind = "LINK" if scope.of_links else "NODE"
+    tags = user_tags(scope.network.text, kind, context.studies)
     in_use = {tags[name] for name in among if tags.get(name)}
     patterns = wanted if isinstance(wanted, list | tuple) else [wanted]
     if not patterns or any(isinstance(each, dict | list) for each in patterns):
         raise ValueError("tag needs a tag, or a list of them, such as [NORTH, ZONE-*]")
     matched = set()
+    sensors: set[str] = set()
     for pattern in map(str, patterns):
         own = {pattern} & in_use or {tag for tag in in_use if fnmatchcase(tag, pattern)}
-        if not own:
+        if not own and (sites := marked_sensors(scope.network.text, kind, pattern)):
+            sensors.update(sites)
+        elif not own:
             advice = suggestion(pattern, set(tags.values()))
             raise ValueError(f"no {scope.noun} has the tag '{pattern}'" + (f"; {advice}" if advice else ""))
         matched |= own
-    return {name: index for name, index in among.items() if tags.get(name) in matched}
+    return {name: index for name, index in among.items() if tags.get(name) in matched or name in sensors}
 
 
 def _pipes_if_any(links: list[int], network: Network, context: Context) -> list[int]:

@@ -1,16 +1,27 @@
 """The `sensors:` section."""
 
+import re
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from annotated_types import Ge
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from epaopt.network.units import Quantity
+from epaopt.results import SENSOR
 from epaopt.sidecar.amounts import Costs, Population, Reliability
 from epaopt.sidecar.context import Section, context_of
 from epaopt.sidecar.events import Events, ImpactFiles
 from epaopt.sidecar.health import Health
 from epaopt.sidecar.messages import not_one_of
+from epaopt.sidecar.names import check_distinct, file_name
 from epaopt.sidecar.quantities import (
     Duration,
     Flow,
@@ -31,6 +42,7 @@ SHARES = ("likelihood", "coverage", "exposure")
 # A statistic is the share of the events, worst first, whose mean is taken.
 MEAN = 1.0
 WORST = 0.0
+_TAG = re.compile(r"[A-Za-z0-9_-]{1,20}")
 
 _SIMULATION = (
     "events", "population", "horizon", "quality_step", "detection_limit", "response_delay", "decay", "health",
@@ -119,6 +131,8 @@ class Sensors(Task, _Model):
 
     own_methods: ClassVar[tuple[str, ...]] = ("auto", "greedy", "exact")
 
+    name: str = SENSOR
+    """The tag of its sites in the network that is written. Each study of a list has its own."""
     count: Whole | None = None
     """How many sensors, with the fixed ones. Without it or a budget, the fewest that meet `require`."""
     budget: NotNegative | None = None
@@ -190,6 +204,15 @@ class Sensors(Task, _Model):
         """Every objective that this model can score."""
         return _scored(vars(self))
 
+    @field_validator("name")
+    @classmethod
+    def _can_be_a_tag(cls, name: str) -> str:
+        if not _TAG.fullmatch(name) or name in ("sizing", "sensors"):
+            raise ValueError(
+                f"'{name}' cannot be a tag; use one word of up to 20 plain letters, such as LOGGER"
+            )
+        return file_name(name)
+
     @field_validator("objectives")
     @classmethod
     def _known_objectives(cls, names: list[str], info: ValidationInfo) -> list[str]:
@@ -243,6 +266,20 @@ class Sensors(Task, _Model):
         if self.pick not in (*DISTANCES, *self.objectives):
             raise ValueError(f"pick: {not_one_of(self.pick, [*self.objectives, *DISTANCES])}")
         return self
+
+
+def _studies(value: object, info: ValidationInfo) -> list[Sensors]:
+    context = context_of(info)
+    if not isinstance(value, list):
+        return [Sensors.model_validate(value, context=context)]
+    if not value:
+        raise ValueError("the list has no study")
+    studies = TypeAdapter(list[Sensors]).validate_python(value, context=context)
+    check_distinct((study.name for study in studies), "studies")
+    return studies
+
+
+Studies = Annotated[list[Sensors], PlainValidator(_studies, json_schema_input_type=Sensors | list[Sensors])]
 
 
 def _scored(keys: dict[str, Any]) -> list[str]:

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from itertools import combinations
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     Field,
     PlainValidator,
     TypeAdapter,
@@ -26,9 +27,11 @@ from epaopt.sidecar.incidents import MAX_RUNS
 from epaopt.sidecar.limits import Limits, LoadCase
 from epaopt.sidecar.messages import not_one_of
 from epaopt.sidecar.money import is_same_currency, without_currency
+from epaopt.sidecar.names import check_distinct, file_name
 from epaopt.sidecar.planning import Planning
 from epaopt.sidecar.plant import PlantKeys
 from epaopt.sidecar.quantities import Count, Diameter, Number, Sum, UnitCost
+from epaopt.sidecar.revision import RevisionKeys
 from epaopt.sidecar.selectors import Pipes, PlainPipes
 from epaopt.sidecar.task import DISTANCES, OneOrMore, Task
 
@@ -68,7 +71,10 @@ class Cleaning(Section):
     """The roughness afterwards."""
 
 
-class Sizing(PlantKeys, Planning, Task, Limits):
+_FolderName = Annotated[str, Field(min_length=1, max_length=60), AfterValidator(file_name)]
+
+
+class Sizing(RevisionKeys, PlantKeys, Planning, Task, Limits):
     """How to size pipes: which ones, from what catalogue, and within what limits."""
 
     own_methods: ClassVar[tuple[str, ...]] = ("auto", "exact")
@@ -121,10 +127,29 @@ class Sizing(PlantKeys, Planning, Task, Limits):
     """A cap on cost and floors on resilience, for the design that is written."""
     pick: str = "euclidean"
     """The point of the front to write: the best in one objective, or the nearest to the ideal."""
+    alternatives: dict[_FolderName, dict[str, Any]] = Field(default_factory=dict)
+    """Other designs to set beside this one: a name for each, and the keys in which it differs."""
+
+    @property
+    def ordered_as_they_are(self) -> list[int]:
+        """The `ordered` pipes that are in the ground, and that the earlier revision did not touch."""
+        previous = self.previous
+        if previous is None:
+            return []
+        in_the_ground = {*self.replace, *previous.twins}.union(*(entry.pipes for entry in self.clean))
+        if previous.names_products:  # or else a new pipe may have had its size from the start
+            in_the_ground.update(self.parallel)
+        return [pipe for pipe in self.ordered if pipe in previous.unchanged and pipe in in_the_ground]
 
     def catalog_by_pipe(self) -> dict[int, list[Size]]:
         """The catalogue of each pipe that does not have the usual one."""
         return {pipe: entry.catalog for entry in self.catalogs for pipe in entry.pipes}
+
+    @field_validator("alternatives")
+    @classmethod
+    def _distinct_folders(cls, alternatives: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+        check_distinct(alternatives, "alternatives")
+        return alternatives
 
     @field_validator("surge")
     @classmethod

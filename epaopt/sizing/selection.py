@@ -16,6 +16,7 @@ from epaopt.sizing.explanation.confirming.confirmation import Confirmation, fron
 from epaopt.sizing.lower_bounds.lower_bound import proves
 from epaopt.sizing.solvers.needless import with_ever_fewer_works, without_needless_strength
 from epaopt.sizing.solvers.search import SearchOutcome
+from epaopt.sizing.solvers.unchanged import NOT_THERE, earlier_options, with_ever_fewer_changes
 from epaopt.sizing.study import Study
 from epaopt.task.allowance import Allowance
 from epaopt.task.job import Job
@@ -31,6 +32,8 @@ _TRIMMING_SHARE = 0.5  # of the time that is left once a design is confirmed
 # What writing the results takes, roughly, on a slow computer.
 _WRITING_SECONDS = 1.0
 _WRITING_SECONDS_PER_ROW = 2.5e-4  # the tables have one for each link, incident, and node in each case
+_DRAWING_SECONDS_PER_LINK = 1e-3
+_MOST_DRAWING_SECONDS = 2.0
 
 
 class NoDesign(InfeasibleError):
@@ -82,7 +85,8 @@ def allowance_for(study: Study, job: Job) -> Allowance:
     """The time for all that follows the search."""
     network = study.network
     rows = len(network.link_ids) + len(study.runs) + len(study.cases) * len(network.node_ids)
-    return Allowance.after_search(job, reserved=_WRITING_SECONDS + _WRITING_SECONDS_PER_ROW * rows)
+    drawing = min(_DRAWING_SECONDS_PER_LINK * len(network.link_ids), _MOST_DRAWING_SECONDS)
+    return Allowance.after_search(job, reserved=_WRITING_SECONDS + _WRITING_SECONDS_PER_ROW * rows + drawing)
 
 
 def with_bound(result: SizingResult, bound: float, why_none: str, is_split: bool = False) -> SizingResult:
@@ -101,9 +105,13 @@ def with_bound(result: SizingResult, bound: float, why_none: str, is_split: bool
 
 
 def _cheapest_first(study: Study, outcomes: list[SearchOutcome], job: Job) -> list[Ints]:
-    """The candidates. Whatever the method found, doing nothing and the file's design are among them."""
+    """The candidates. Whatever the method found, doing nothing and any earlier design are among them."""
     space = study.space
     designs = []
+    if study.settings.previous:
+        earlier = earlier_options(space, study.settings.previous)
+        if (earlier != NOT_THERE).all():
+            designs.append(earlier)
     if (space.do_nothing >= 0).all():
         designs.append(space.do_nothing)
     if study.start is not None:
@@ -132,7 +140,7 @@ def _cheapest_first(study: Study, outcomes: list[SearchOutcome], job: Job) -> li
 
 
 def _trimmed(confirmation: Confirmation, design: Ints, allowance: Allowance) -> Confirmation:
-    """The confirmed design less any needless works, as far as there is time to find them."""
+    """The confirmed design less any needless works and changes, as far as there is time to find them."""
     study = confirmation.study
     job = allowance.job
     fewer = design
@@ -143,12 +151,16 @@ def _trimmed(confirmation: Confirmation, design: Ints, allowance: Allowance) -> 
             are_feasible = study.epanet(workers=job.workers).are_feasible
             for each in with_ever_fewer_works(study.space, are_feasible, fewer):
                 fewer = each
+            if study.settings.previous:
+                earlier = earlier_options(study.space, study.settings.previous)
+                for each in with_ever_fewer_changes(study.space, are_feasible, fewer, earlier):
+                    fewer = each
     if fewer is design or job.interrupt.is_set():
         return confirmation
     # These runs confirm the design, so only Ctrl-C stops them.
     with Allowance.unlimited(job).extra("The search for needless works"):
         cost, trimmed_cost = study.costs(np.array([design, fewer]), study.epanet())
-        if trimmed_cost <= cost:  # works can pay for themselves in pumping
+        if money(trimmed_cost) <= money(cost):  # works can pay for themselves in pumping
             return Confirmation.if_feasible(study, fewer, job) or confirmation
     return confirmation
 

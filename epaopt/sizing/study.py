@@ -287,6 +287,7 @@ class Study:
         self._lift_in_file = run.most_lift
         if not settings.safeguards:
             return []
+        is_new[settings.ordered] = False
         is_standby = run.standby_pipes(
             settings, is_new & ~network.link_on_island, job, every_incident=not only_for_a_check
         )

@@ -1,5 +1,6 @@
 """The time for what follows a search: as long as the time limit again, or 10 seconds if that is more."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -8,6 +9,10 @@ from epaopt.extras import may_fail
 from epaopt.task.job import Job
 
 LEAST_SECONDS = 10.0
+
+
+def seconds_after_search(job: Job) -> float:
+    return max(job.time_limit or math.inf, LEAST_SECONDS)
 
 
 class Allowance:
@@ -25,7 +30,7 @@ class Allowance:
     @classmethod
     def after_search(cls, job: Job, reserved: float) -> "Allowance":
         """One that begins now. `reserved` seconds of it are kept for writing the results."""
-        seconds = None if job.time_limit is None else max(job.time_limit, LEAST_SECONDS) - reserved
+        seconds = None if job.time_limit is None else seconds_after_search(job) - reserved
         return cls(job, Deadline(seconds, job.interrupt))
 
     @classmethod

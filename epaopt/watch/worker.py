@@ -99,7 +99,7 @@ def _outcome(request: Request, cancel: threading.Event, news: _News) -> tuple[An
             f"This is a bug in epaopt, not a fault in your files.\n{traceback.format_exc()}",
             False,
         )
-    if steps.sensor_failure:
+    if steps.studies.failure:
         return "done", f"{headline(result)} {result.warnings[0]}"
     return "done", headline(result)
 

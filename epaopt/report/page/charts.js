@@ -12,7 +12,6 @@ const STYLES = {
   ground: { color: "#7a5c33", width: 1.5 },
 };
 const POINT_SYMBOLS = ["diamond-open", "circle-open", "square-open", "triangle-up-open"]; // one for each load case
-const PRINTED_WIDTH = 670; // pixels; it fits both A4 and Letter
 const figure = (name, value) =>
   value == null ? "none" : SHARES.includes(name) ? `${number(100 * value)}%` : `${number(value)} ${unitOf(name)}`.trim();
 const described = (names, scores, between, safe = String) => names.map((name) => safe(`${words(name)} ${figure(name, scores[name])}`)).join(between);
@@ -24,8 +23,9 @@ const axis = (name) => ({
 
 function chart(id, traces, xaxis, yaxis, more = {}) {
   const layout = { xaxis, yaxis, margin: { l: 60, r: 16, t: 24, b: 44 }, hovermode: "closest", showlegend: false, ...more };
+  if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false; // or a finger could not scroll past it
   Plotly.react(id, traces, layout, { ...CONFIG, displayModeBar: "hover" });
-  return document.getElementById(id);
+  return element(id);
 }
 
 function drawFront(name, task, viewOf) {
@@ -48,15 +48,16 @@ function drawFront(name, task, viewOf) {
   draw().on("plotly_click", ({ points: [{ customdata }] }) => {
     const point = task.front.find((each) => each.number === customdata);
     if (!point) return;
-    const caption = `The map shows point ${point.number}: ${described(task.objectives, point.scores, ", ")}${point.plant ? `; with ${point.plant}` : ""}. To write it:`;
-    show(viewOf(point), caption, data.pick.replace("{point}", point.number) + (sizing?.front.length && name === "sensors" ? " --task sensors" : ""));
+    const caption = `The map shows point ${point.number}: ${described(task.objectives, point.scores, ", ")}${point.inBrief ? `; with ${point.inBrief}` : ""}.`;
+    const command = data.pick && data.pick.replace("{point}", point.number) + (task.task ?? "");
+    show(viewOf(point), { caption, command, from: element(`${name}-front`) });
   });
   if (task.objectives.length > 2) {
     ["Across: ", " Up: "].forEach((label, side) => {
       const menu = document.createElement("select");
       menu.append(...task.objectives.map((each) => new Option(words(each), each, false, each === shown[side])));
       menu.onchange = () => { shown[side] = menu.value; draw(); };
-      document.getElementById(`${name}-axes`).append(label, menu);
+      element(`${name}-axes`).append(label, menu);
     });
   }
 }
@@ -78,7 +79,8 @@ function drawGraph({ lines, x_label, y_label, nodes: names }, id) {
   chart(id, traces, { ...titled(x_label), type: isBars ? "category" : "linear" }, titled(y_label), { showlegend: true, legend });
 }
 
-function drawCurve({ curve: placed, none, objectives: [name] }) {
+function drawCurve(study) {
+  const { curve: placed, none, objectives: [name] } = study;
   const curve = [...(none[name] == null ? [] : [{ count: 0, scores: none, sites: [] }]), ...placed];
   const trace = {
     x: curve.map((point) => point.count), y: curve.map((point) => point.scores[name]),
@@ -86,9 +88,10 @@ function drawCurve({ curve: placed, none, objectives: [name] }) {
     mode: "lines+markers", line: { color: BLUE }, hoverinfo: "text",
   };
   const counts = { title: { text: "sensors" }, ...(curve.length < 15 ? { dtick: 1 } : {}) };
-  chart("curve", [trace], counts, axis(name)).on("plotly_click", ({ points: [{ pointIndex }] }) => {
+  chart(`curve${study.suffix}`, [trace], counts, axis(name)).on("plotly_click", ({ points: [{ pointIndex }] }) => {
     const point = curve[pointIndex];
-    show({ sites: point.sites }, `The map shows the best found for count: ${point.count}, with ${described([name], point.scores)}.`);
+    const caption = `The map shows the best found for ${point.count} sensors, with ${described([name], point.scores)}.`;
+    show({ study, sites: point.sites }, { caption, from: element(`curve${study.suffix}`) });
   });
 }
 
@@ -123,20 +126,17 @@ data.health?.graphs.forEach((graph, place) => drawGraph(graph, `health-graph-${p
 if (sizing?.curve.length > 1) drawBudgetCurve(sizing);
 if (sizing?.front.length) {
   drawFront("sizing", sizing, (point) => ({
-    diameters: new Map(sizing.decided.map((id, place) => [id, sizing.sizes[point.sizes[place]]])),
+    design: { ...point, diameters: new Map(sizing.decided.map((id, place) => [id, sizing.sizes[point.sizes[place]]])) },
   }));
 }
-if (sensors?.front.length) drawFront("sensors", sensors, (point) => ({ sites: point.sites }));
-if (sensors?.curve.length) drawCurve(sensors);
 if (sizing?.history.length > 1) drawHistory("sizing", sizing);
-if (sensors?.history.length > 1) drawHistory("sensors", sensors);
+for (const study of studies) {
+  if (study.front.length) drawFront(`sensors${study.suffix}`, study, (point) => ({ study, sites: point.sites }));
+  if (study.curve.length) drawCurve(study);
+  if (study.history.length > 1) drawHistory(`sensors${study.suffix}`, study);
+}
 
 // A plot keeps its size in pixels, so it is given that of the paper.
-const plots = () => [...document.querySelectorAll(".js-plotly-plot")].filter((plot) => !plot.hidden);
-addEventListener("beforeprint", () => {
-  for (const plot of plots()) {
-    const height = plot.classList.contains("chart") ? 225 : beside.checked ? 420 : 500;
-    Plotly.relayout(plot, { width: PRINTED_WIDTH, height });
-  }
-});
-addEventListener("afterprint", () => plots().forEach((plot) => Plotly.relayout(plot, { width: null, height: null, autosize: true })));
+const resizeCharts = (size) => document.querySelectorAll(".chart.js-plotly-plot").forEach((plot) => Plotly.relayout(plot, size));
+addEventListener("beforeprint", () => resizeCharts({ width: PRINTED_WIDTH, height: 225 }));
+addEventListener("afterprint", () => resizeCharts({ width: null, height: null, autosize: true }));

@@ -27,8 +27,9 @@ def design_basis(network: Network, sidecar: Sidecar) -> list[Fact]:
         topics["Plan"] = plan_facts(network, sidecar.sizing)
         topics["Load cases"] = load_case_facts(network, sidecar.sizing)
         topics["Limits"] = limit_facts(network, sidecar.sizing)
-    if sidecar.sensors:
-        topics["Sensors"] = sensor_facts(network, sidecar.sensors)
+    for study in sidecar.sensor_studies:
+        topic = f"Sensors: {study.name}" if len(sidecar.sensor_studies) > 1 else "Sensors"
+        topics[topic] = sensor_facts(network, study)
     return [
         Fact(topic=topic, name=name, text=text)
         for topic, facts in topics.items()

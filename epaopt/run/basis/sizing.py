@@ -20,6 +20,7 @@ from epaopt.sidecar.limits import LoadCase
 from epaopt.sidecar.situation import Growth
 from epaopt.sidecar.sizing import Sizing
 from epaopt.sidecar.stated_limits import size_bands, stated
+from epaopt.sizing.decisions.pipes.options import existing_pipes
 from epaopt.sizing.explanation.name_lists import long_list, pipe_list
 from epaopt.task.objectives import requirement
 
@@ -41,10 +42,12 @@ class _PlaceKind(NamedTuple):
 
 def works_facts(network: Network, settings: Sizing) -> Iterator[tuple[str, str]]:
     """What may be done with which pipes, and whether pumping is priced."""
-    cleaned = [pipe for entry in settings.clean for pipe in entry.pipes]
-    existing = {*settings.replace, *settings.parallel, *cleaned}
+    not_sized = {*existing_pipes(settings), *settings.ordered}
     named = np.flatnonzero(network.is_pipe).tolist() if settings.pipes is None else settings.pipes
-    yield "Sized as new", pipe_list(network, (pipe for pipe in named if pipe not in existing))
+    yield "Sized as new", pipe_list(network, (pipe for pipe in named if pipe not in not_sized))
+    if settings.previous:
+        yield "Earlier revision", settings.previous.name
+        yield "Ordered, and so of its sizes", pipe_list(network, settings.ordered)
     yield "May be left out", pipe_list(network, settings.optional)
     narrower = ", also by narrower ones" if settings.allow_narrower else ""
     yield f"May be replaced{narrower}", pipe_list(network, settings.replace)

@@ -232,13 +232,11 @@ class CaseBuilder:
         """The case from a run of wide pipes. The widest may make tanks rock, and then narrower ones serve."""
         space = self._space
         simulation, layable = self.simulation(conditions, of_file=False)
-        safest = space.safest()
+        safest = _safest_in(space, conditions)
         try:
             for share in _SHARES_OF_WIDEST:
-                space.apply(
-                    space.with_pipes(safest, np.ceil(share * space.pipe_sizes.largest()).astype(np.int64)),
-                    simulation,
-                )
+                narrower = np.ceil(share * safest[: len(space.pipe_sizes)]).astype(np.int64)
+                space.apply(space.with_pipes(safest, narrower), simulation)
                 if share == _SHARES_OF_WIDEST[-1]:
                     simulation.most_steps = None
                 case = case_of_run(self._settings, setting, conditions, simulation, layable)
@@ -297,8 +295,20 @@ def safest_simulation(space: DesignSpace, conditions: Conditions) -> Simulation:
     shared = SharedProject(space.network, conditions, space.pipe_sizes.may_close)
     simulation = Simulation(space.network, conditions, shared)
     simulation.most_steps = step_cap(simulation)
-    space.apply(space.safest(), simulation)
+    space.apply(_safest_in(space, conditions), simulation)
     return simulation
+
+
+def _safest_in(space: DesignSpace, conditions: Conditions) -> Ints:
+    """Whom a closure cuts off is judged without the twins that are only for capacity."""
+    design = space.safest()
+    if conditions.each_closed:
+        pipe_sizes = space.pipe_sizes
+        spare = set(pipe_sizes.twins_for_capacity.values())
+        for decision in {pipe_sizes.decision_of[twin] for twin in spare}:
+            if spare.issuperset(pipe_sizes.links[decision]):
+                design[decision] = space.do_nothing[decision]
+    return design
 
 
 def _setting_of(

@@ -62,6 +62,9 @@ class Layable(NamedTuple):
         count = len(network.link_ids)
         optional = {names[link] for link in np.flatnonzero(pipe_sizes.may_close)} - set(conditions.closed)
         twinned = {names[link] for link in pipe_sizes.twin_of}
+        if conditions.each_closed:
+            twinned -= {names[pipe] for pipe in pipe_sizes.twins_for_capacity}
+            optional -= {names[twin] for twin in pipe_sizes.twins_for_capacity.values()}
         is_optional = np.fromiter((name in optional for name in network.link_ids), bool, count)
         has_twin = np.fromiter((name in twinned for name in network.link_ids), bool, count)
         switched = _switched_by_hydraulics(network, conditions.is_snapshot(network)).copy()

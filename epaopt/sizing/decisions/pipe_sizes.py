@@ -25,6 +25,7 @@ from epaopt.sizing.decisions.pipes.options import (
     existing_pipes,
     options_by_link,
 )
+from epaopt.sizing.decisions.pipes.ordered import ordered_options
 from epaopt.sizing.decisions.pipes.prices import priced_as_in_file
 from epaopt.sizing.decisions.pipes.static_pressure import peak_pressures
 from epaopt.sizing.decisions.pipes.twins import twins_of, with_twins
@@ -42,6 +43,8 @@ class PipeSizes(DecisionKind[PipeOption]):
     """By decision, its pipes."""
     options: dict[int, list[PipeOption]]
     """By pipe that is decided on."""
+    ordered: PipeWorks
+    """The one option of each pipe that is ordered."""
     decision_of: Ints
     """By link; -1 if it is not decided on."""
     is_option: Bools
@@ -77,7 +80,9 @@ class PipeSizes(DecisionKind[PipeOption]):
 
         peak = peak_pressures(context)
         self.least_peak_pressure = peak.least
-        groups = Groups(options_by_link(context, self.twin_of, peak.least), context, self.twin_of, peak.most)
+        self.ordered = ordered_options(context, self.twin_of)
+        by_link = options_by_link(context, self.twin_of, peak.least, settled=self.ordered)
+        groups = Groups(by_link, context, self.twin_of, peak.most)
         self.links = groups.links
         self.has_every_mix = groups.has_every_mix
         self.options = {link: groups.options[link] for links in self.links for link in links}
@@ -95,6 +100,13 @@ class PipeSizes(DecisionKind[PipeOption]):
     def reinforces(self) -> bool:
         """Whether some pipes exist already, and cost nothing to keep."""
         return bool(self.existing)
+
+    @property
+    def twins_for_capacity(self) -> dict[int, int]:
+        """Those beside ordered pipes. They stand in for a wider pipe, so no closure calls for them."""
+        beside_new = (pipe for pipe, option in self.ordered.items() if option.action is Action.LAY)
+        pairs = {pipe: self.twin_of[pipe] for pipe in beside_new if pipe in self.twin_of}
+        return {pipe: twin for pipe, twin in pairs.items() if twin not in self.ordered}
 
     @property
     def is_absent(self) -> Bools:
@@ -187,7 +199,10 @@ class PipeSizes(DecisionKind[PipeOption]):
                 roughness[name] = option.roughness
             if option.rating < UNRATED:
                 classes[name] = option.pressure_class
-        return {"diameters": diameters, "roughness": roughness, "classes": classes}
+        cleaned = [
+            self.network.link_ids[link] for link, option in works.items() if option.action is Action.CLEAN
+        ]
+        return {"diameters": diameters, "roughness": roughness, "classes": classes, "cleaned": cleaned}
 
     def restore(self, saved: Design) -> Ints | None:
         names = self.network.link_ids

@@ -22,6 +22,7 @@ from epaopt.sizing.explanation.limit_costs import limit_costs
 from epaopt.sizing.explanation.price_list import price_list
 from epaopt.sizing.explanation.projects.gathering import add_reasons, with_projects
 from epaopt.sizing.explanation.pumping import about_pumping, with_pumping
+from epaopt.sizing.explanation.revision import about_the_order, with_revision
 from epaopt.sizing.explanation.side_effects import side_effects
 from epaopt.sizing.study import Study
 from epaopt.task.allowance import Allowance
@@ -100,7 +101,10 @@ def with_notes(
         if method := confirmed.hydrants.method:
             job.assumptions.append(method)
     with may_fail("Some warnings about the design", job.warnings):
+        job.warnings.extend(about_the_order(confirmed))
         job.warnings.extend(notes.about_the_design(confirmed, result))
+    with may_fail("The changes since the earlier revision", job.warnings):
+        return with_revision(result, confirmed)
     return result
 
 

@@ -9,7 +9,7 @@ from epaopt.errors import some
 from epaopt.limits.levels import MinLevel
 from epaopt.network.codes import LinkKind
 from epaopt.network.hydraulics import Balance
-from epaopt.network.marks import pipes_with_products
+from epaopt.network.marks import marked_products
 from epaopt.network.model import EXTRA_TRIALS
 from epaopt.network.patterns import missed_extremes, peak_demand
 from epaopt.network.units import clock_time, short
@@ -71,9 +71,7 @@ def _about_limits_by_size(study: Study, settings: Sizing) -> Iterator[str]:
         return
     network = study.space.original
     new = new_pipes(network, settings) | set(settings.optional)
-    if names := some(
-        name for name in pipes_with_products(network.text) if network.link_index[name] not in new
-    ):
+    if names := some(name for name in marked_products(network.text) if network.link_index[name] not in new):
         yield (
             f"Pipe {names} is marked as new in the file, but here it is an existing pipe, so limits by size "
             "go by its bore. To judge it by its product's nominal size, name it under `pipes` alone."

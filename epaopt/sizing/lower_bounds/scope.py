@@ -11,14 +11,18 @@ from epaopt.sizing.study import Study
 MODELLED_EFFECTS = PIPE_EFFECTS
 
 # The keys of the sidecar that the bounds know.
-_DECISIONS = "catalog catalogs pipes optional replace allow_narrower clean parallel groups min_diameter"
+_DECISIONS = (
+    "catalog catalogs pipes optional replace allow_narrower clean parallel groups min_diameter ordered"
+)
 _LIMITS = (
     "min_pressure max_pressure min_velocity max_velocity max_headloss node_limits pipe_limits overrides "
     "taper max_sizes surge existing_violations safeguards full_demand require"
 )
 _CONDITIONS = "load_cases name demand_factor extra_demand closed at hydrants fire_flow each_closed tank_start"
 # These do not change which design is the cheapest. `energy` does with pumps, and those are declined.
-_IRRELEVANT = "currency start objectives pick method parameters runs max_evaluations energy nodes"
+_IRRELEVANT = (
+    "currency start objectives pick method parameters runs max_evaluations energy nodes previous alternatives"
+)
 _MODELLED_KEYS = frozenset(" ".join([_DECISIONS, _LIMITS, _CONDITIONS, _IRRELEVANT]).split())
 
 

@@ -44,7 +44,7 @@ class SplitDesign(NamedTuple):
 def may_split(study: Study, shortest: float) -> Bools:
     """By decision. A group shares one size, and a twin runs beside the whole of its pipe."""
     pipe_sizes = study.pipe_sizes
-    whole = {*pipe_sizes.twin_of, *pipe_sizes.twin_of.values(), *pipe_sizes.standby}
+    whole = {*pipe_sizes.twin_of, *pipe_sizes.twin_of.values(), *pipe_sizes.standby, *pipe_sizes.ordered}
     length = study.network.length
     return np.array(
         [

@@ -38,12 +38,13 @@ class Groups:
         self._alone = set(by_link)
 
         groups = []
+        ordered = {link for link, options in by_link.items() if options[0].is_ordered}
         passed_over = {*context.settings.parallel, *np.flatnonzero(network.link_on_island).tolist()}
         for members in pipe_groups(context.original, context.settings):
             own = [pipe for pipe in members if pipe in by_link or pipe not in passed_over]
             twins = [twin_of[pipe] for pipe in members if pipe in twin_of]
-            for links in (own, twins):
-                if links:
+            for pipes in (own, twins):
+                if links := [link for link in pipes if link not in ordered]:
                     self._join(links)
                     groups.append(links)
         self.links = sorted(groups + [[link] for link in self._alone])

@@ -48,6 +48,7 @@ class PipeOption:
     size: Size | None = None
     """The product that is bought, if one is."""
     surge: Surge = NO_SURGE
+    is_ordered: bool = False
 
     @property
     def is_work(self) -> bool:
@@ -55,7 +56,8 @@ class PipeOption:
 
     @property
     def is_new(self) -> bool:
-        return self.action in _NEW
+        """Whether the rules on new pipes hold for it. It is too late for them once it is ordered."""
+        return self.action in _NEW and not self.is_ordered
 
     @property
     def nominal(self) -> float:
@@ -83,14 +85,16 @@ def is_same_size(one: float, other: float) -> bool:
 
 
 def existing_pipes(settings: Sizing) -> set[int]:
-    """The pipes that cost nothing to keep."""
-    return set(settings.replace + settings.parallel).union(*(entry.pipes for entry in settings.clean))
+    """The pipes that are in the ground. One that is ordered is not, even if it may get a twin."""
+    may_be_twinned = set(settings.parallel) - set(settings.ordered)
+    cleaned = (entry.pipes for entry in settings.clean)
+    return may_be_twinned.union(settings.replace, settings.ordered_as_they_are, *cleaned)
 
 
 def new_pipes(network: Network, settings: Sizing) -> set[int]:
     """The pipes under `pipes` that are neither existing nor optional, and so have to be laid."""
     named = np.flatnonzero(network.is_pipe).tolist() if settings.pipes is None else settings.pipes
-    return set(named) - existing_pipes(settings) - set(settings.optional)
+    return {*named, *settings.ordered} - existing_pipes(settings) - set(settings.optional)
 
 
 def pipe_groups(network: Network, settings: Sizing) -> list[list[int]]:
@@ -131,12 +135,17 @@ def product_name(size: Size, units: Units) -> str:
 
 
 def options_by_link(
-    context: DecisionContext, twin_of: dict[int, int], least_peak_pressure: Floats
+    context: DecisionContext,
+    twin_of: dict[int, int],
+    least_peak_pressure: Floats,
+    settled: dict[int, PipeOption],
 ) -> dict[int, list[PipeOption]]:
     """The options of each pipe that is decided on, from the narrowest, before any group has its say."""
     offer = _Offer(context, twin_of)
-    by_link = {}
+    by_link = {link: [option] for link, option in settled.items()}
     for link in offer.pipes:
+        if link in settled:
+            continue
         options = offer.options(link)
         if not options:
             cause = f"no size is as large as the min_diameter of pipe {context.network.link_ids[link]}"
@@ -145,7 +154,7 @@ def options_by_link(
         needed = min(least_peak_pressure[link] * (1 - 1e-9), max(option.rating for option in options))
         strong_enough = [option for option in options if option.rating >= needed]
         by_link[link] = sorted(strong_enough, key=lambda option: (option.diameter, option.cost))
-    return by_link
+    return dict(sorted(by_link.items()))
 
 
 class _Offer:
