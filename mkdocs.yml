@@ -35,14 +35,18 @@ validation:
 
 nav:
   - Home: index.md
-  - Tutorials:
-      - sizing.md
+  - install.md
+  - Jobs:
       - estate.md
       - village.md
-      - buildable.md
       - plan.md
       - sensors.md
+  - More tutorials:
+      - sizing.md
+      - buildable.md
+      - revisions.md
       - epanet.md
+  - failures.md
   - Reference:
       - health.md
       - safeguards.md

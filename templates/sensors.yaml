@@ -9,6 +9,9 @@ sensors:
   #   leaks          pressure loggers, which notice a leak and narrow down where it is
   # model: contamination
 
+  # The tag of the sites. For several studies, make this section a list, and give each its own name.
+  # name: SENSOR
+
   # How many to place, with any fixed ones. Leave out both count and budget to get the fewest that meet "require".
   count: 5
   # Or the most that they may cost. "costs" may also be a CSV file with the columns node (or link) and cost.

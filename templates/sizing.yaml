@@ -109,6 +109,14 @@ sizing:
   # discount_rate: 4 %
   # phases: [{name: now, year: 0, budget: 300000}, {name: later, year: 10, demand_factor: 1.2}]
 
+  # For a revision, name a copy of the earlier design's .opt.inp file. The report then lists what has changed.
+  # Pipes that are already ordered keep its sizes, and stay in the cost.
+  # previous: revision-a.inp
+  # ordered: [P1, P2]
+
+  # Other designs to set beside this one. Each has a name, and the keys in which it differs.
+  # alternatives: {more pressure: {min_pressure: 35 m}}
+
   # Count the cost of pumping too. price: model takes the tariffs of the network's [ENERGY] section.
   # A model of one moment also needs the hours of pumping in a day, as hours: 16.
   # energy: {price: 0.15 /kWh, years: 20, discount_rate: 4 %}

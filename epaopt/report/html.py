@@ -6,7 +6,8 @@ from pathlib import Path
 
 import jinja2
 
-from epaopt.report import answer, audience, health, page_data, summary
+from epaopt.report import answer, health, page_data, summary
+from epaopt.report.audience import Audience
 from epaopt.report.comparison import differences_themes
 from epaopt.report.drawing import Drawing
 from epaopt.report.figures import shown_units
@@ -40,6 +41,7 @@ def report(
         units=units,
         drawing=drawing,
         tables=tables,
+        audience=Audience(result, drawing),
         has_drawings=has_drawings,
         import_notes=beyond_a_scenario(result),
         coordinates_note=coordinates_note(result, drawing),
@@ -68,7 +70,6 @@ def _template() -> jinja2.Template:
         "scripts": [path.read_text(encoding="utf-8") for path in scripts],
         "zip": zip,
         "answer": answer,
-        "audience": audience,
         "health_words": health,
         "summary": summary,
         "fails": FAILS,

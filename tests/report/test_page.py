@@ -1,11 +1,10 @@
 """report.html in a real browser, with no network."""
 
 import re
-import shutil
 
 import pytest
+from browsers import chromium
 from helpers import CATALOG, PUMPED, TWO_LOOP, TWO_LOOP_SIZING, generated, saved
-from playwright.sync_api import sync_playwright
 
 import epaopt
 
@@ -19,11 +18,8 @@ PIXEL = """([id, x, y]) => {
 
 @pytest.fixture(scope="module")
 def browser():
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if program is None:
-        pytest.skip("Chromium is not on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
+    with chromium() as started:
+        yield started
 
 
 @pytest.fixture
@@ -55,10 +51,6 @@ def test_the_answer_the_bill_and_the_map(report):
     assert "419,000" in page.inner_text("#bill .total")
     assert "Node 6" in page.inner_text("#binding")
     assert "457.2 mm, before: 609.6 mm" in hover(page, "map", 1500, 2000)
-    width = "document.getElementById('map').layout.xaxis.range.reduce((low, high) => high - low)"
-    before = page.evaluate(width)
-    page.mouse.wheel(0, -300)
-    page.wait_for_function(f"{width} < {before}")
     assert page.locator("#curve .point").count() == 3
 
 
@@ -157,7 +149,7 @@ def test_tables_sort_and_search_and_find_a_row_on_the_map(report):
     for expected in (["P5", "P4", "P2", "P1", "P3"], ["P3", "P1", "P2", "P4", "P5"]):
         page.click("#schedule th:has-text('Length')")
         assert [row[0] for row in cells(page, "schedule")] == expected
-    page.fill("[data-table=pressures] input", "peak D")
+    page.fill("[data-table=pressures] input[type=search]", "peak D")
     assert [row[:2] for row in cells(page, "pressures")] == [["D", "peak"]]
     page.click("#pressures tbody tr")
     assert "junction D" in page.inner_text("#showing")

@@ -254,7 +254,7 @@ def test_a_likely_slip_in_a_plan_is_warned_of(keys, warning, tmp_path):
 def test_a_need_that_no_pipe_can_mend_is_not_blamed_on_the_budget_alone(solver, tmp_path):
     result = planned(tmp_path, MAIN, min_pressure=35, load_cases=[], budget=1e6)
     assert result.sizing.cost == 0
-    assert "No works on offer were found that mend 1 need at any price: node A" in said(result)
+    assert "No works on pipes were found that mend 1 need at any price: node A" in said(result)
 
 
 def test_an_ample_budget_gives_the_least_cost_design(solver, tmp_path):

@@ -296,7 +296,7 @@ def test_nor_does_a_sensor_study_that_fails(tmp_path, monkeypatch, capsys):
     path = saved(tmp_path, LINE)
     assert main(["optimize", str(path), "--config", str(tmp_path / "hard.yaml")]) == 3
     assert "sized all the same" in capsys.readouterr().err and written(path).is_file()
-    monkeypatch.setattr("epaopt.run.pipeline.place_sensors", fail)
+    monkeypatch.setattr("epaopt.run.sensor_studies.place_sensors", fail)
     result = epaopt.optimize(path)
     assert result.sizing.feasible and result.warnings[0].startswith("No sensors were placed")
 

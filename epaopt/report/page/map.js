@@ -28,7 +28,7 @@ function openingRange() {
   if (!works.length) return wholeRange;
   const spanOf = ({ x, y }) => Math.max(x[1] - x[0], y[1] - y[0]);
   const plant = [...nodes, ...links].filter((thing) => plantOnView().some(({ kind, id }) => kind === thing.kind && id === thing.id));
-  const all = rangeOf(pointsOf([...works, ...plant]), 0.2 * spanOf(wholeRange));
+  const all = rangeOf(pointsOf([...works, ...plant]), 0.05 * spanOf(wholeRange));
   if (isPrinting || works.length < 40) return all;
   const median = (axis) => works.map((link) => link[axis]).sort((a, b) => a - b)[works.length >> 1];
   const [x, y] = [median("x"), median("y")];

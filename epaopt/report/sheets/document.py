@@ -12,9 +12,9 @@ from epaopt.report.drawing import Drawing
 from epaopt.report.sheets import NAME
 from epaopt.report.sheets.features import WORKS, Feature, Features, Style
 from epaopt.report.sheets.ground import Fidelity, ground_of
-from epaopt.report.sheets.layout import KEY_PLAN, LARGE, TAB, Sheet, SheetLayout, outline_on
-from epaopt.report.sheets.lettering import LINE_HEIGHT, Label
-from epaopt.report.sheets.panel import Heading, Panel
+from epaopt.report.sheets.layout import KEY_PLAN, LARGE, TAB, MapSheet, SheetSet, outline_on
+from epaopt.report.sheets.lettering import LINE_HEIGHT, MapLabel
+from epaopt.report.sheets.panel import JobTitle, Panel
 from epaopt.report.sheets.paper import FRAME
 from epaopt.report.sheets.pen import GREY, INK, PINK, STROKES, WHITE, Pen, Stroke, Typeface
 from epaopt.results import Result
@@ -47,7 +47,7 @@ def drawings(result: Result, network: Network, drawing: Drawing, deadline: Deadl
     texts = [heading.title, heading.source, *heading.notes, *(each.title for each in features.projects())]
     texts += [line for each in (*features.lines, *features.symbols, *features.nodes) for line in each.label]
     typeface = Typeface.for_text("".join(set(" ".join(texts))))
-    layout = SheetLayout(features, typeface, network.units.metric, deadline)
+    layout = SheetSet(features, typeface, network.units.metric, deadline)
 
     pen = Pen(heading.title, typeface)
     panel = Panel(pen, heading, features, KEY_PLAN + len(layout.sheets))
@@ -67,7 +67,7 @@ def drawings(result: Result, network: Network, drawing: Drawing, deadline: Deadl
     return Drawings(pen.finished(), layout.numbers_by_pipe(), notes)
 
 
-def _heading(result: Result, drawing: Drawing, fidelity: Fidelity) -> Heading:
+def _heading(result: Result, drawing: Drawing, fidelity: Fidelity) -> JobTitle:
     notes = [_DOUBTS[fidelity]] if fidelity in _DOUBTS else []
     if not drawing.is_schematic and len(drawing.coordinates) < len(drawing.nodes):
         notes.append("Some nodes have no coordinates, and are drawn among their neighbours.")
@@ -83,7 +83,7 @@ def _heading(result: Result, drawing: Drawing, fidelity: Fidelity) -> Heading:
         "and is not for construction until it is checked."
     )
     inputs = result.inputs
-    return Heading(
+    return JobTitle(
         title=" ".join(drawing.title.split()) or inputs.network,
         source=f"{inputs.network} ({inputs.network_sha256[:8]})",
         notes=notes,
@@ -92,7 +92,7 @@ def _heading(result: Result, drawing: Drawing, fidelity: Fidelity) -> Heading:
     )
 
 
-def _paint(pen: Pen, sheet: Sheet, features: Features) -> set[Style]:
+def _paint(pen: Pen, sheet: MapSheet, features: Features) -> set[Style]:
     """Draw a sheet's map. Returns the styles that it has."""
     window = sheet.window
     own = set(sheet.subject.features)
@@ -122,7 +122,7 @@ def _paint(pen: Pen, sheet: Sheet, features: Features) -> set[Style]:
     return {*by_style, *(symbol.style for symbol in symbols), *([Style.SHEET] if sheet.closer else [])}
 
 
-def _outline_closer_sheets(pen: Pen, sheet: Sheet) -> None:
+def _outline_closer_sheets(pen: Pen, sheet: MapSheet) -> None:
     for closer in sheet.closer:
         pen.box(outline_on(sheet, closer), STROKES[Style.SHEET])
     for closer, tab in zip(sheet.closer, sheet.tabs, strict=True):
@@ -130,7 +130,7 @@ def _outline_closer_sheets(pen: Pen, sheet: Sheet) -> None:
         pen.text(str(closer.number), tab[0], tab[1] - 1, 2.8, PINK, is_bold=True, anchor=0.5)
 
 
-def _write(pen: Pen, label: Label) -> None:
+def _write(pen: Pen, label: MapLabel) -> None:
     is_large = label.size == LARGE
     pen.canvas.saveState()
     pen.canvas.translate(*label.centre.tolist())
@@ -144,7 +144,7 @@ def _write(pen: Pen, label: Label) -> None:
     pen.canvas.restoreState()
 
 
-def _list_sheets(pen: Pen, sheets: list[Sheet], heading: Heading) -> None:
+def _list_sheets(pen: Pen, sheets: list[MapSheet], heading: JobTitle) -> None:
     columns, rows = _LISTED
     (left, _), (_, top) = FRAME.tolist()
     for first in range(0, len(sheets), columns * rows):

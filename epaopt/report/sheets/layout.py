@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from epaopt.compute.arrays import Bools, Floats
 from epaopt.compute.deadline import Deadline
 from epaopt.report.sheets.features import WORKS, Feature, Features, Style, Subject
-from epaopt.report.sheets.lettering import LINE_HEIGHT, Label, Lettering
+from epaopt.report.sheets.lettering import LINE_HEIGHT, Lettering, MapLabel
 from epaopt.report.sheets.paper import FRAME, Window, scales, usable_ground
 from epaopt.report.sheets.pen import SYMBOL_RADIUS, Typeface
 
@@ -52,7 +52,7 @@ PARAMETERS = LayoutParameters()
 
 
 @dataclass
-class Sheet:
+class MapSheet:
     """One page of the drawings, ready to paint."""
 
     subject: Subject
@@ -63,13 +63,13 @@ class Sheet:
     parent: int = KEY_PLAN
     lines: list[Feature] = field(default_factory=list)
     symbols: list[Feature] = field(default_factory=list)
-    labels: dict[Feature, Label] = field(default_factory=dict)
-    closer: list["Sheet"] = field(default_factory=list)
+    labels: dict[Feature, MapLabel] = field(default_factory=dict)
+    closer: list["MapSheet"] = field(default_factory=list)
     tabs: list[Floats] = field(default_factory=list)
     """For each closer sheet, the middle of the tab that has its number."""
 
 
-class SheetLayout:
+class SheetSet:
     """All the sheets. Making one lays them out, and raises `Stopped` if the deadline passes."""
 
     def __init__(self, features: Features, typeface: Typeface, is_metric: bool, deadline: Deadline) -> None:
@@ -77,10 +77,10 @@ class SheetLayout:
         self._typeface = typeface
         self._is_metric = is_metric
         self._deadline = deadline
-        self.key_plan = Sheet(
+        self.key_plan = MapSheet(
             Subject("Key plan", [], {}), Window.around(features.extent, is_metric), features.extent
         )
-        self.sheets: list[Sheet] = []
+        self.sheets: list[MapSheet] = []
         for subject in features.projects():
             self._add(subject)
         plant = features.plant()
@@ -111,11 +111,11 @@ class SheetLayout:
         if subject.features:
             points = np.vstack([feature.path for feature in subject.features])
             window = Window.around(points, self._is_metric, PARAMETERS.closest_first_scale)
-            sheet = Sheet(subject, window, _corners(points))
+            sheet = MapSheet(subject, window, _corners(points))
             self.key_plan.closer.append(sheet)
             self._fill(sheet, subject.features)
 
-    def _fill(self, sheet: Sheet, own: list[Feature]) -> None:
+    def _fill(self, sheet: MapSheet, own: list[Feature]) -> None:
         """Number a sheet, and see that each of its `own` features is labelled on it or on a closer one."""
         self._deadline.check()
         self.sheets.append(sheet)
@@ -139,8 +139,8 @@ class SheetLayout:
             self._fill(closer, features)
 
     def _parts(
-        self, sheet: Sheet, own: list[Feature], is_passed_on: Bools, has_no_room: Bools
-    ) -> list[tuple[Sheet, list[Feature]]]:
+        self, sheet: MapSheet, own: list[Feature], is_passed_on: Bools, has_no_room: Bools
+    ) -> list[tuple[MapSheet, list[Feature]]]:
         """Closer sheets for some features, from the top left. Each takes any other that lies among them."""
         if not is_passed_on.any():
             return []
@@ -171,12 +171,12 @@ class SheetLayout:
             closest = scale if counts.prod() > 1 else 0  # tiles that adjoin have one scale
             whole = Window.around(np.vstack([each.path for each in features]), self._is_metric, closest)
             window = whole if whole.scale <= scale else Window(outline.mean(axis=0), scale)
-            parts.append((Sheet(sheet.subject, window, outline, parent=sheet.number), features))
+            parts.append((MapSheet(sheet.subject, window, outline, parent=sheet.number), features))
         return parts
 
     def _in_turn(
-        self, sheet: Sheet, features: list[Feature], of_all: int
-    ) -> list[tuple[Sheet, list[Feature]]]:
+        self, sheet: MapSheet, features: list[Feature], of_all: int
+    ) -> list[tuple[MapSheet, list[Feature]]]:
         """Features that are drawn all at one point share further sheets of the same view."""
         if of_all == 1:
             raise ValueError(f"the label of {features[0].id} fits on no sheet")
@@ -184,10 +184,10 @@ class SheetLayout:
         batches = [features[first : first + most] for first in range(0, len(features), most)]
         outline = _corners(np.array([each.middle for each in features]))
         return [
-            (Sheet(sheet.subject, sheet.window, outline, parent=sheet.number), batch) for batch in batches
+            (MapSheet(sheet.subject, sheet.window, outline, parent=sheet.number), batch) for batch in batches
         ]
 
-    def _letter(self, sheet: Sheet, required: list[Feature], elsewhere: list[Feature]) -> set[Feature]:
+    def _letter(self, sheet: MapSheet, required: list[Feature], elsewhere: list[Feature]) -> set[Feature]:
         """Give a sheet its contents and its labels. Returns the `required` features that found no room."""
         self._deadline.check()
         window = sheet.window
@@ -225,7 +225,7 @@ class SheetLayout:
 
     def _place(
         self,
-        sheet: Sheet,
+        sheet: MapSheet,
         lettering: Lettering,
         features: list[Feature],
         size: float,
@@ -240,7 +240,7 @@ class SheetLayout:
                 self._typeface.width(line, size, is_bold=not row) for row, line in enumerate(feature.label)
             )
             path = feature.on_paper(sheet.window)
-            label = Label(
+            label = MapLabel(
                 feature.label, size, np.array([width, len(feature.label) * size * LINE_HEIGHT]), path[0]
             )
             if feature.is_line:
@@ -256,13 +256,13 @@ class SheetLayout:
                 sheet.labels[feature] = placed
 
 
-def outline_on(sheet: Sheet, closer: Sheet) -> Floats:
+def outline_on(sheet: MapSheet, closer: MapSheet) -> Floats:
     """The corners of the box that marks a closer sheet, on paper."""
     margin = np.array([[-2.5], [2.5]])
     return np.asarray(np.clip(sheet.window.on_paper(closer.outline) + margin, FRAME[0] + 7, FRAME[1] - 7))
 
 
-def _room_on(sheet: Sheet) -> Lettering:
+def _room_on(sheet: MapSheet) -> Lettering:
     lettering = Lettering()
     for is_heavy in (True, False):
         lines = [each for each in sheet.lines if (each.style in WORKS.values()) == is_heavy]
@@ -277,7 +277,7 @@ def _room_on(sheet: Sheet) -> Lettering:
     return lettering
 
 
-def _tabs(sheet: Sheet) -> list[Floats]:
+def _tabs(sheet: MapSheet) -> list[Floats]:
     """For each closer sheet, a place on its outline that no other tab has, if there is one."""
     tabs: list[Floats] = []
     for closer in sheet.closer:

@@ -25,7 +25,7 @@ _MOST_ALONG = 0.87  # the cosine of the least angle between a leader and its pip
 _BEARINGS = np.radians([45, 135, -45, -135, 0, 180, 90, -90, 20, 160, -20, -160, 70, 110, -70, -110])
 
 
-class Label(NamedTuple):
+class MapLabel(NamedTuple):
     """Some lines of text, and where they go."""
 
     lines: tuple[str, ...]
@@ -62,7 +62,7 @@ class Lettering:
         cells = self._cells(centres[:, None] + _grid(half_width, half_height, _CELL / 2))
         self._is_taken[cells] = True
 
-    def along(self, label: Label, path: Floats) -> Label | None:
+    def along(self, label: MapLabel, path: Floats) -> MapLabel | None:
         """The label placed beside a pipe, and turned with it."""
         points = points_along(path[:-1], path[1:], 1.0)
         width, height = label.extent
@@ -81,13 +81,13 @@ class Lettering:
             return self._take(label._replace(centre=centres[place], angle=float(angles[place])))
         return None
 
-    def beside(self, label: Label, point: Floats, *, has_symbol: bool) -> Label | None:
+    def beside(self, label: MapLabel, point: Floats, *, has_symbol: bool) -> MapLabel | None:
         centres, _ = _around(label, point, _BESIDE_A_SYMBOL if has_symbol else _BESIDE_A_DOT)
         for place in self._free(label, centres, np.zeros(len(centres)))[:1]:
             return self._take(label._replace(centre=centres[place]))
         return None
 
-    def with_leader(self, label: Label, path: Floats) -> Label | None:
+    def with_leader(self, label: MapLabel, path: Floats) -> MapLabel | None:
         """The label placed further off, with a line from the middle of what is seen of its feature."""
         points = points_along(path[:-1], path[1:], 1.0) if len(path) > 1 else path
         if not len(points):
@@ -106,14 +106,14 @@ class Lettering:
                 return self._take(label._replace(centre=centres[place], leader=leader))
         return None
 
-    def _free(self, label: Label, centres: Floats, angles: Floats) -> Ints:
+    def _free(self, label: MapLabel, centres: Floats, angles: Floats) -> Ints:
         """The places at which it fits: in their order, but first those that cross no line at all."""
         cells = self._cells(_covered(label, centres, angles, 2 * _CELL))
         free = np.flatnonzero(~self._is_taken[cells].any(axis=1))
         crosses = self._has_thin_line[cells][free].any(axis=1)
         return np.asarray(free[np.argsort(crosses, kind="stable")])
 
-    def _take(self, label: Label) -> Label:
+    def _take(self, label: MapLabel) -> MapLabel:
         cells = self._cells(_covered(label, label.centre[None], np.array([label.angle]), 0.7 * _CELL))
         self._is_taken[cells] = True
         self._is_lettered[cells] = True
@@ -125,7 +125,7 @@ class Lettering:
         return cells[..., 0].clip(0, columns - 1), cells[..., 1].clip(0, rows - 1)
 
 
-def _around(label: Label, point: Floats, distances: tuple[float, ...]) -> tuple[Floats, Floats]:
+def _around(label: MapLabel, point: Floats, distances: tuple[float, ...]) -> tuple[Floats, Floats]:
     """Centres for a label at these distances from a point, and the nearest place on its edge for each."""
     bearings = np.c_[np.cos(_BEARINGS), np.sin(_BEARINGS)]
     tips = np.vstack([point + distance * bearings for distance in distances])
@@ -133,7 +133,7 @@ def _around(label: Label, point: Floats, distances: tuple[float, ...]) -> tuple[
     return tips + outwards * (label.extent / 2 + _CLEARANCE), tips
 
 
-def _covered(label: Label, centres: Floats, angles: Floats, spacing: float) -> Floats:
+def _covered(label: MapLabel, centres: Floats, angles: Floats, spacing: float) -> Floats:
     """By place, points all over the label and its clearance."""
     half_width, half_height = np.ceil((label.extent / 2 + _CLEARANCE / 2) * 4) / 4
     x, y = _grid(half_width, half_height, spacing).T

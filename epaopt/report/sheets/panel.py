@@ -10,7 +10,7 @@ import numpy as np
 from epaopt.compute.arrays import Floats
 from epaopt.report.sheets.features import Features, Style
 from epaopt.report.sheets.ground import Fidelity
-from epaopt.report.sheets.layout import KEY_PLAN, Sheet
+from epaopt.report.sheets.layout import KEY_PLAN, MapSheet
 from epaopt.report.sheets.paper import FRAME, PAGE
 from epaopt.report.sheets.pen import GREY, INK, PINK, STROKES, WHITE, Pen, Stroke
 
@@ -28,7 +28,7 @@ _MOST_PRODUCTS = 14
 _FOOT = 0.3048  # metres
 
 
-class Heading(NamedTuple):
+class JobTitle(NamedTuple):
     """What every sheet says of the job."""
 
     title: str
@@ -37,7 +37,7 @@ class Heading(NamedTuple):
     length_unit: str
     fidelity: Fidelity
 
-    def scale_of(self, sheet: Sheet) -> str:
+    def scale_of(self, sheet: MapSheet) -> str:
         scale = sheet.window.scale
         if self.fidelity is Fidelity.SCHEMATIC:
             return "Not to scale"
@@ -48,7 +48,7 @@ class Heading(NamedTuple):
 class Panel:
     """Draws the panel of any sheet of one document."""
 
-    def __init__(self, pen: Pen, heading: Heading, features: Features, sheets: int) -> None:
+    def __init__(self, pen: Pen, heading: JobTitle, features: Features, sheets: int) -> None:
         self._pen = pen
         self._heading = heading
         self._sheets = sheets
@@ -60,7 +60,7 @@ class Panel:
         pen.lines([self._in_locator(line.path) for line in features.lines], Stroke(GREY, 0.1))
         pen.canvas.endForm()
 
-    def draw(self, sheet: Sheet, styles: Collection[Style]) -> None:
+    def draw(self, sheet: MapSheet, styles: Collection[Style]) -> None:
         """`styles` are those that the sheet uses."""
         self._pen.box(np.array([[_LEFT, FRAME[0, 1]], [_RIGHT, FRAME[1, 1]]]), Stroke(INK, 0.5))
         self._y = FRAME[1, 1] - _STEP
@@ -77,7 +77,7 @@ class Panel:
     def _in_locator(self, points: Floats) -> Floats:
         return np.asarray(_LOCATOR.mean(axis=0) + (points - self._centre) * self._shrinking)
 
-    def _locator(self, sheet: Sheet) -> None:
+    def _locator(self, sheet: MapSheet) -> None:
         """The whole network, with this sheet's part of it boxed."""
         self._pen.canvas.doForm("locator")
         self._pen.box(_LOCATOR)
@@ -96,7 +96,7 @@ class Panel:
             self._pen.text(style, _LEFT + 17, self._y, _TEXT)
             self._y -= _STEP if style in STROKES else 4.8
 
-    def _quantities(self, sheet: Sheet) -> None:
+    def _quantities(self, sheet: MapSheet) -> None:
         quantities = list(sheet.subject.quantities.items())
         if not quantities:
             return
@@ -113,7 +113,7 @@ class Panel:
             self._pen.text(name, _LEFT + _INSET, self._y, size)
             self._y -= _STEP
 
-    def _scale_bar(self, sheet: Sheet) -> None:
+    def _scale_bar(self, sheet: MapSheet) -> None:
         unit = self._heading.length_unit
         per_millimetre = sheet.window.scale / 1000 / (1.0 if unit == "m" else _FOOT)
         longest = _LONGEST_BAR * per_millimetre
@@ -127,7 +127,7 @@ class Panel:
         for x, text in zip(edges[::2], ("0", f"{whole / 2:,g}", f"{whole:,g} {unit}"), strict=True):
             self._pen.text(text, x, bottom - 3.5, _TEXT, anchor=0.5)
 
-    def _title_block(self, sheet: Sheet) -> None:
+    def _title_block(self, sheet: MapSheet) -> None:
         heading = self._heading
         title = sheet.subject.title
         if sheet.parent != KEY_PLAN:
