@@ -30,6 +30,7 @@ SUITES = {
     "plant": Suite("plant:village", 10, "Plant and pipes together, against a loop", "for all of it"),
     "split": Suite("plant:split", 4, "Pipes in two sizes", "for jaltantra"),
     "storage": Suite("plant:storage", 14, "Pumps and tanks for a town that runs dry", "for all of it"),
+    "revision": Suite("reporting:revision", 5, "Ordered pipes, with two alternatives", "for all of it"),
     "health": Suite("plans:health", 13, "The health check of the city", "for all of it"),
     "hydrants": Suite("towns:more_hydrants", 2, "Ten times the hydrants"),
     "waivers": Suite("towns:more_waivers", 2, "The same, where many limits are waived", "for all of it"),
@@ -68,7 +69,9 @@ SUITES = {
     "leaks": Suite("leaks:loggers", 6, "Pressure loggers, against those of BattLeDIM", "for all of it"),
     "start-up": Suite("everyday:start_up", 1, "The time to --help"),
     "first-run": Suite("everyday:first_run", 2, "With nothing compiled, against the version in --earlier"),
-    "report": Suite("reporting:files_and_page", 2, "Writing and opening the report", "for the city"),
+    "report": Suite(
+        "reporting:files_and_page", 2, "Writing the files, and opening the report", "for the towns"
+    ),
     "watch": Suite("everyday:watching", 5, "The watched folder"),
     "shipped": Suite("shipped:networks", 12, "Every network that EPyT ships, with no sidecar"),
 }

@@ -152,6 +152,7 @@ def _fires_and_bursts(in_a_burst: float) -> Keys:
 
 _AS_WRITTEN = "modena.fire modena.burst ky7.fire rural ky12 ky4-day ky8-day l-town exeter city city.fire"
 _AS_WRITTEN += " modena.streets ky3-peak.sites ky3-peak.budget ky3-peak.phases village jaltantra unboosted"
+_AS_WRITTEN += " suburb"
 
 CASES = {
     **{name: Case(f"{name.split('.')[0]}.inp", "sizing", f"{name}.yaml") for name in _AS_WRITTEN.split()},

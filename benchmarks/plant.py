@@ -92,7 +92,7 @@ def _loop(bench: Bench, seconds: float) -> None:
             found.append(
                 (result.sizing.whole_life_cost, _in_words([vars(each) for each in result.sizing.plant]))
             )
-    cost, plant = min(found)
+    cost, plant = min(found, default=("none found", ""))
     row(f"a loop, {seconds:g} s each", 0, cost, time.perf_counter() - began, plant)
 
 

@@ -1,4 +1,4 @@
-"""The report of a city: the time to make its files, and to open its page, against a small network's."""
+"""The time to make a city's files and to open its page, against a small network's; and a revision."""
 
 import shutil
 import threading
@@ -25,8 +25,8 @@ class _Stopwatch(Progress):
 
 
 def files_and_page(bench: Bench) -> None:
-    heading("Case", "Graphs (s)", "Files (s)", "The page opens (s)", "The page (MB)")
-    for case in filter(bench.wants, ("estate", "city")):
+    heading("Case", "Graphs (s)", "Files (s)", "The page opens (s)", "The page (MB)", "Drawings")
+    for case in filter(bench.wants, ("estate", "ky4-day", "city")):
         watch = _Stopwatch()
         network = bench.network(case)
         request = Request(network, bench.sidecar(case), bench.out, time_limit=15)
@@ -36,7 +36,20 @@ def files_and_page(bench: Bench) -> None:
         end = time.perf_counter()
         page = bench.out / f"{network.stem}.opt" / "report.html"
         figures = files - graphs, end - files, _seconds_to_open(page), page.stat().st_size / 2**20
-        row(case, *(f"{each:.1f}" for each in figures))
+        drawings = "made" if page.with_name("drawings.pdf").exists() else "left out"
+        row(case, *(f"{each:.1f}" for each in figures), drawings)
+
+
+def revision(bench: Bench) -> None:
+    heading("Seed", "Cost", "Each alternative", "Whole command (s)")
+    if not bench.wants("suburb"):
+        return
+    previous = str(bench.outside_file(bench.keys("suburb")["previous"]))
+    for seed in (1, 2, 3):
+        run = bench.optimize("suburb", "--time-limit", 25, "--seed", seed, previous=previous)
+        sizing = run.result["sizing"]
+        others = "; ".join(f"{each['name']} {each['cost']:,.0f}" for each in sizing["alternatives"])
+        row(seed, sizing["cost"], others, run.seconds)
 
 
 def _seconds_to_open(path: Path) -> float:

@@ -58,7 +58,7 @@ def main():
                 )
                 bottom = page.evaluate("document.getElementById('map').getBoundingClientRect().bottom")
                 page.screenshot(
-                    path=picture, full_page=True, clip={"x": 0, "y": 0, "width": 1000, "height": bottom + 8}
+                    path=picture, full_page=True, clip={"x": 0, "y": 0, "width": 1000, "height": bottom + 1}
                 )
             Image.open(picture).convert("RGB").quantize(128).save(picture, optimize=True)
 

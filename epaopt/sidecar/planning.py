@@ -16,7 +16,7 @@ from epaopt.sidecar.headings import NUMBER, TEXT
 from epaopt.sidecar.names import file_name
 from epaopt.sidecar.quantities import NotNegative, Sum
 from epaopt.sidecar.selectors import one_id
-from epaopt.sidecar.situation import DemandFactor
+from epaopt.sidecar.situation import DemandFactor, factors_by_node
 from epaopt.sidecar.tables import is_table, read_table
 
 _CALENDAR_YEARS_FROM = 1900
@@ -60,14 +60,11 @@ class Phase(Section):
     """The most that it may cost. What it does not spend lapses."""
 
     def growth(self, network: Network) -> DemandFactors:
-        if isinstance(self.demand_factor, list):
-            factors = {node: entry.factor for entry in self.demand_factor for node in entry.nodes}
-        else:
-            factors = dict.fromkeys(range(len(network.node_ids)), self.demand_factor)
+        factors = factors_by_node(self.demand_factor, network).tolist()
         has_flow = network.has_demand | network.has_inflow
         return tuple(
             (network.node_ids[node], factor)
-            for node, factor in factors.items()
+            for node, factor in enumerate(factors)
             if has_flow[node] and factor != 1
         )
 

@@ -2,8 +2,10 @@
 
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationInfo, model_validator
 
+from epaopt.compute.arrays import Floats
 from epaopt.errors import some
 from epaopt.network.conditions import Conditions
 from epaopt.network.model import Network
@@ -49,6 +51,16 @@ DemandFactor = Annotated[
 ]
 
 
+def factors_by_node(factor: float | list[Growth], network: Network) -> Floats:
+    """Of districts that overlap, the later wins. A node that is in none has 1."""
+    if not isinstance(factor, list):
+        return np.full(len(network.node_ids), factor)
+    factors = np.ones(len(network.node_ids))
+    for district in factor:
+        factors[district.nodes] = district.factor
+    return factors
+
+
 class Situation(Section):
     """The demands, failures and time under which the network is run."""
 
@@ -70,20 +82,16 @@ class Situation(Section):
         """The junctions at which it adds a demand."""
         return {node for node, flow in self.extra_demand.items() if flow > 0}
 
-    @property
-    def factor_by_node(self) -> dict[int, float]:
-        """The factors of `demand_factor`, if it goes by district."""
-        if not isinstance(self.demand_factor, list):
-            return {}
-        return {node: entry.factor for entry in self.demand_factor for node in entry.nodes}
-
     def conditions(self, network: Network) -> Conditions:
         nodes = network.node_ids
         links = network.link_ids
+        factors = factors_by_node(self.demand_factor, network).tolist()
+        districts = self.demand_factor if isinstance(self.demand_factor, list) else []
+        in_districts = dict.fromkeys(node for district in districts for node in district.nodes)
         return Conditions(
             self.name,
             demand_factor=1.0 if isinstance(self.demand_factor, list) else self.demand_factor,
-            district_factors=tuple((nodes[node], factor) for node, factor in self.factor_by_node.items()),
+            district_factors=tuple((nodes[node], factors[node]) for node in in_districts),
             extra_demand={nodes[node]: flow for node, flow in self.extra_demand.items()},
             closed=tuple(links[link] for link in self.closed),
             fails_open=tuple(links[valve] for valve in self.fails_open),

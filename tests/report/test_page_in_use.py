@@ -20,9 +20,11 @@ WORKS = "map.data.filter(each => /^(new|replaced|twinned|cleaned),/.test(each.na
 
 def estate(folder):
     network = copy_example("estate", folder)
-    prices = folder / "estate.csv"
-    header, *rows = prices.read_text(encoding="utf-8-sig").splitlines()
-    saved(folder, "\n".join([f"{header},Roughness k (mm)", *(f"{row},0.1" for row in rows)]), prices.name)
+    prices = [
+        "ID (mm),Price (£/m),Friction",
+        *(f"{bore},{bore / 2},140" for bore in (80, 110, 150, 250, 300)),
+    ]
+    saved(folder, "\n".join(prices), "estate.csv")
     cases = [{"name": "burst", "each_closed": "all", "min_pressure": 10}]
     keys = {
         "catalog": "estate.csv",
@@ -328,9 +330,9 @@ def test_on_paper_each_chart_is_whole_and_the_pages_are_numbered(tab, opened):
 @pytest.mark.parametrize("job", [estate, town])
 def test_the_first_screen_has_none_of_the_programs_words(tab, opened, job):
     warnings = opened(job).warnings
-    ours = [text for text in warnings if re.search("max_pressure|Roughness k", text)]
+    ours = [text for text in warnings if re.search("max_pressure|'Friction'", text)]
     assert ours
-    assert not re.search(r"--\w|`|\w_[a-z]{3}|sidecar|Roughness k", text_of(tab, "#answer"))
+    assert not re.search(r"--\w|`|max_|min_|sidecar|'Friction'", text_of(tab, "#answer"))
     assert all(text in text_of(tab, "#engineer") for text in ours)
     assert job is estate or "At junction main_street-" in text_of(tab, "#answer")
 

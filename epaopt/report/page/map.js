@@ -22,13 +22,14 @@ function rangeOf(points, least = 0) {
   return { x, y };
 }
 
-/** The map opens on the works. It leaves out a few that lie far from the rest, or those would be a clump. */
+/** The map opens on the works, and on what its theme marks. Of many works, it leaves out a few that lie far from the rest. */
 function openingRange() {
-  const works = studies.length ? [] : links.filter((link) => isWork(stateOf(link).action));
+  const works = studies.length || data.health ? [] : links.filter((link) => isWork(stateOf(link).action));
   if (!works.length) return wholeRange;
   const spanOf = ({ x, y }) => Math.max(x[1] - x[0], y[1] - y[0]);
   const plant = [...nodes, ...links].filter((thing) => plantOnView().some(({ kind, id }) => kind === thing.kind && id === thing.id));
-  const all = rangeOf(pointsOf([...works, ...plant]), 0.05 * spanOf(wholeRange));
+  const marked = (themes.get(themeMenu.value) ?? []).flatMap(([, , , place, members]) => members.map(([id]) => byId[place].get(id)));
+  const all = rangeOf(pointsOf([...works, ...plant, ...marked.filter(Boolean)]), 0.05 * spanOf(wholeRange));
   if (isPrinting || works.length < 40) return all;
   const median = (axis) => works.map((link) => link[axis]).sort((a, b) => a - b)[works.length >> 1];
   const [x, y] = [median("x"), median("y")];

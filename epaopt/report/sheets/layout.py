@@ -36,7 +36,7 @@ class LayoutParameters:
     """More labels than this within that radius are a crowd."""
     most_tried: int = 150
     """With no more labels than this, a sheet is first tried with them all."""
-    most_leaders: float = 0.3
+    most_leaders: float = 0.45
     """Of those labels, for that trial to stand."""
     left_crowded: float = 0.25
     """Of a crowd, what its closer sheets may leave to yet closer ones."""

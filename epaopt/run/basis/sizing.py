@@ -17,7 +17,7 @@ from epaopt.network.units import Quantity, clock_time, short
 from epaopt.results import BASE_CASE
 from epaopt.sidecar.groups import Grouping
 from epaopt.sidecar.limits import LoadCase
-from epaopt.sidecar.situation import Growth
+from epaopt.sidecar.situation import Growth, factors_by_node
 from epaopt.sidecar.sizing import Sizing
 from epaopt.sidecar.stated_limits import size_bands, stated
 from epaopt.sizing.decisions.pipes.options import existing_pipes
@@ -160,9 +160,7 @@ def _load_case_clauses(network: Network, case: LoadCase) -> Iterator[str]:
 def _demands(network: Network, factor: float | list[Growth]) -> str:
     if not isinstance(factor, list):
         return f"Demands times {factor:g}"
-    factors = np.ones(len(network.node_ids))
-    for district in factor:
-        factors[district.nodes] = district.factor
+    factors = factors_by_node(factor, network)
     return f"Demands by district: {_values_by_place(factors, 'times', _junctions(network))}"
 
 

@@ -14,6 +14,7 @@ from epaopt.network.model import EXTRA_TRIALS
 from epaopt.network.patterns import missed_extremes, peak_demand
 from epaopt.network.units import clock_time, short
 from epaopt.sidecar.limits import LoadCase
+from epaopt.sidecar.situation import factors_by_node
 from epaopt.sidecar.sizing import Sizing
 from epaopt.sizing.decisions.pipes.options import new_pipes
 from epaopt.sizing.study import Study
@@ -163,8 +164,5 @@ def about_the_peak(study: Study, settings: Sizing) -> PeakNote | None:
 
 def _least_factor(study: Study, case: LoadCase) -> float:
     """The least that a load case multiplies any customer's demand by."""
-    if not isinstance(case.demand_factor, list):
-        return case.demand_factor
-    factors = case.factor_by_node
-    customers = np.flatnonzero(study.network.has_demand).tolist()
-    return min((factors.get(node, 1.0) for node in customers), default=1.0)
+    factors = factors_by_node(case.demand_factor, study.network)[study.network.has_demand]
+    return float(min(factors, default=1.0))

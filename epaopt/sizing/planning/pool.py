@@ -16,7 +16,7 @@ import numpy as np
 
 from epaopt.compute.arrays import Bools, Floats, Ints
 from epaopt.sizing.planning.bundles import BundleTables, Delivery, WorkList
-from epaopt.sizing.planning.covering import CoverProblem, WorkSet
+from epaopt.sizing.planning.covering.problem import CoverProblem, WorkSet
 from epaopt.sizing.planning.horizon import Plan, Requirement
 
 _MOST_BUNDLES = 24  # for each requirement; those that have gone longest unused make room

@@ -1,7 +1,7 @@
 """The search for a plan, by column generation. Each round has three steps.
 
 1. Bundles are found for some of the needs, from the plans of the last round (bundles.py).
-2. Annealing chooses among all the bundles so far, for the budgets and for others near them (covering.py).
+2. Annealing chooses among all the bundles so far, for the budgets and for others near them (covering/).
 3. EPANET judges those plans. Where the pool's prediction was wrong, the next round asks for what explains it.
 """
 
@@ -18,7 +18,7 @@ from epaopt.compute.deadline import Deadline, Stopped
 from epaopt.network.connections import by_part
 from epaopt.search.effort import Effort
 from epaopt.sizing.planning.bundles import BundleTables, Order, Workshop, fill_orders
-from epaopt.sizing.planning.covering import cover
+from epaopt.sizing.planning.covering.annealing import cover
 from epaopt.sizing.planning.horizon import Horizon, Plan, Requirement
 from epaopt.sizing.planning.judging import Judged
 from epaopt.sizing.planning.pool import BundlePool

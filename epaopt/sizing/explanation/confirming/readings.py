@@ -11,13 +11,14 @@ from epaopt.compute.arrays import Bools, Ints
 from epaopt.errors import some
 from epaopt.limits.levels import LevelLimit
 from epaopt.limits.limit import PressureLimit
+from epaopt.limits.pressure import MinPressure
 from epaopt.limits.pressure_class import PressureClass
 from epaopt.limits.pumps import StateLimit
 from epaopt.limits.supply import NoVacuum
 from epaopt.network.conditions import Incident
 from epaopt.network.hydraulics import Balance
 from epaopt.network.model import Network
-from epaopt.network.units import clock_time
+from epaopt.network.units import FULL_VACUUM, Quantity, clock_time, short
 from epaopt.network.zones import NO_WATER
 from epaopt.results import CutOff, Reading
 from epaopt.sizing.cases.case import KINDS, Case
@@ -111,12 +112,21 @@ def reading_of(network: Network, case: Case, row: int, measured: Measurement, in
     is_dry = goes_without_water(network, case, row, measured.value)
     value = float(limit.shown(network, element, measured.value))
     bound = float(limit.shown(network, element, measured.bound))
+    bound_name = _bound_name(network, case, row, measured.bound)
+    is_past_a_vacuum = isinstance(limit, MinPressure) and value < network.units.of(
+        *FULL_VACUUM, Quantity.PRESSURE
+    )
     if value == NO_WATER:
         text = f"Node {name} is cut off from every source"
     elif is_dry:
         text = f"Node {name} is cut off, or fed by pipes far too narrow to supply it"
+    elif is_past_a_vacuum and not bound_name:
+        # EPANET's figure only shows how far the demand is beyond what the pipes can carry.
+        text = (
+            f"Node {name} has no pressure left, against a minimum of {short(bound)} {network.units.pressure}"
+        )
     else:
-        text = limit.describe(network, element, value, bound, _bound_name(network, case, row, measured.bound))
+        text = limit.describe(network, element, value, bound, bound_name)
     if limit.only_at_the_end:
         time = case.conditions.at or network.duration
     else:
