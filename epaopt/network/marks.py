@@ -48,8 +48,7 @@ def mark_products(text: InpText, products: Mapping[str, str]) -> bytes:
     encoding = text.encoding.name
     for row in text.rows("PIPES"):
         if product := products.get(row.fields[0]):
-            name = " ".join(product.replace("[", "(").replace("]", ")").split())[:_LONGEST_PRODUCT]
-            name = name.encode(encoding, "replace").decode(encoding)
+            name = _as_marked(product).encode(encoding, "replace").decode(encoding)
             own = _PRODUCT.sub("", patch.comment(row))
             comment = f"{own} [new: {name}]".lstrip()
             if len(comment.encode("utf-8", "replace")) > _LONGEST_COMMENT:
@@ -64,6 +63,14 @@ def marked_products(text: InpText) -> dict[str, str]:
     patch = Patch(text)
     found = {row.fields[0]: _PRODUCT.search(patch.comment(row)) for row in text.rows("PIPES")}
     return {pipe: match[1] for pipe, match in found.items() if match}
+
+
+def names_product(mark: str, product: str) -> bool:
+    """Whether a comment's product is this one. It has a question mark for each letter that its file lacks."""
+    name = _as_marked(product)
+    return len(mark) == len(name) and all(
+        own in (letter, "?") for own, letter in zip(mark, name, strict=True)
+    )
 
 
 def tags(text: InpText, kind: str) -> dict[str, str]:
@@ -85,6 +92,10 @@ def study_of_label(fields: Sequence[str]) -> str:
     """The study whose sensor a row of [LABELS] marks; empty for any other label."""
     match = _LABEL.fullmatch(fields[2]) if len(fields) > 3 else None
     return match[1] if match else ""
+
+
+def _as_marked(product: str) -> str:
+    return " ".join(product.replace("[", "(").replace("]", ")").split())[:_LONGEST_PRODUCT]
 
 
 def _tag_rows(text: InpText) -> dict[tuple[str, str], Row]:

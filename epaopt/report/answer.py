@@ -94,5 +94,7 @@ def gains(sensors: SensorResult, units: dict[str, str]) -> list[str]:
         if before and now is not None and abs(now - before) > 1e-6 * before:
             side = "less" if now < before else "more"
             line += f", which is {abs(1 - now / before):.0%} {side} than with no sensors"
+        elif before and now is not None:
+            line += ", which is no better than with no sensors"
         lines.append(f"{line}.")
     return lines

@@ -10,10 +10,9 @@ from epaopt.report.plant import what_is_bought
 from epaopt.report.table import Column, Table, cost_unit, table_of
 from epaopt.report.themes import AMBER, BLUE, GREEN, PURPLE, RED, Theme, on_links, on_nodes
 from epaopt.report.works import action, product
-from epaopt.results import Alternative, Revision, SizingResult
+from epaopt.results import THIS_DESIGN, Alternative, Revision, SizingResult
 
 TABLES = "revision", "alternatives", "alternative-quantities"
-_THIS_DESIGN = "This design"
 _MOST_TIGHTEST = 3
 _ALIKE = 0.05  # the share by which two bores may differ and still count as about the same
 _CAPACITY_POWER = 2.63  # of the bore, by Hazen and Williams
@@ -89,10 +88,10 @@ def comparison_tables(sizing: SizingResult, units: dict[str, str]) -> Iterator[T
             Column("kind", "Kind"),
         ]
         table = table_of("revision", "Changes in this revision", sizing.revision.changes, columns, "either")
-        yield table._replace(theme=_changes_since(sizing.revision))
+        yield table._replace(theme=_revision_title(sizing.revision))
     if not sizing.alternatives:
         return
-    designs = [in_brief(_THIS_DESIGN, [], sizing, units), *sizing.alternatives]
+    designs = [in_brief(THIS_DESIGN, [], sizing, units), *sizing.alternatives]
     yield _side_by_side(designs, units)
     designs = [each for each in designs if each.quantities and not each.failure]
     columns = [Column(each.name, each.name, units["length"], 0, adds_up=True) for each in designs]
@@ -106,7 +105,7 @@ def comparison_tables(sizing: SizingResult, units: dict[str, str]) -> Iterator[T
 def comparison_themes(sizing: SizingResult, units: dict[str, str]) -> Iterator[Theme]:
     if sizing.revision:
         yield _revision_theme(sizing.revision)
-    own = in_brief(_THIS_DESIGN, [], sizing, units)
+    own = in_brief(THIS_DESIGN, [], sizing, units)
     in_file = {pipe.pipe: pipe.diameter_before for pipe in sizing.pipes}
     for other in sizing.alternatives:
         if other.failure:
@@ -123,15 +122,15 @@ def comparison_themes(sizing: SizingResult, units: dict[str, str]) -> Iterator[T
             on_links("smaller there", BLUE, "longdash", members["smaller"]),
             on_links("other work, of about the same bore", AMBER, "dot", members["alike"]),
         ]
-        yield Theme(_how_it_differs(other), marks)
+        yield Theme(_differences_title(other), marks)
 
 
 def differences_themes(sizing: SizingResult) -> list[str]:
     """The names of the maps of the alternatives."""
-    return [_how_it_differs(other) for other in sizing.alternatives if not other.failure]
+    return [_differences_title(other) for other in sizing.alternatives if not other.failure]
 
 
-def _how_it_differs(other: Alternative) -> str:
+def _differences_title(other: Alternative) -> str:
     return f"How '{other.name}' differs"
 
 
@@ -165,25 +164,19 @@ def _side_by_side(designs: list[Alternative], units: dict[str, str]) -> Table:
         Column("plant", "Pumps, tanks and valves"),
         Column("tightest", "The tightest limits"),
     ]
-    rows: list[list[Any]] = []
+    rows = []
     for each in designs:
-        if each.failure:
-            rows.append([each.name, *[None] * 6, "no design", None, each.failure.splitlines()[0]])
-            continue
-        rows.append(
-            [
-                each.name,
-                each.cost,
-                None if has_one_currency else each.currency,
-                None if each is designs[0] else _more_than(each.cost, designs[0].cost, each, units),
-                each.whole_life_cost,
-                sum(each.quantities.values()),
-                each.kwh_per_day,
-                f"{many(each.failing, 'need')} failing" if each.failing else "met",
-                "; ".join(each.plant),
-                ". ".join(each.tightest),
-            ]
-        )
+        cells: dict[str, Any] = {"name": each.name, "verdict": "no design", "tightest": each.why_it_fails}
+        if not each.failure:
+            cells = vars(each) | {
+                "currency": None if has_one_currency else each.currency,
+                "more": None if each is designs[0] else _more_than(each.cost, designs[0].cost, each, units),
+                "length": sum(each.quantities.values()),
+                "verdict": f"{many(each.failing, 'need')} failing" if each.failing else "met",
+                "plant": "; ".join(each.plant),
+                "tightest": ". ".join(each.tightest),
+            }
+        rows.append([cells.get(column.key) for column in columns])
     return Table("alternatives", "Alternatives", columns, rows)
 
 
@@ -198,7 +191,7 @@ def _revision_sentence(revision: Revision) -> str:
     return line
 
 
-def _changes_since(revision: Revision) -> str:
+def _revision_title(revision: Revision) -> str:
     return f"Changes since {revision.previous}"
 
 
@@ -220,4 +213,4 @@ def _revision_theme(revision: Revision) -> Theme:
         on_links("removed", PURPLE, "dot", links["removed"]),
         on_nodes("tank changed", AMBER, "diamond-open", tanks),
     ]
-    return Theme(_changes_since(revision), marks)
+    return Theme(_revision_title(revision), marks)

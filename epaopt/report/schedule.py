@@ -57,7 +57,9 @@ def schedule(sizing: SizingResult, units: dict[str, str], places: Places) -> Tab
         Column("peak_velocity", "Peak velocity", units["velocity"], 2, is_minor=True),
         Column("project", "Project"),
         Column("phase", "Phase"),
+        Column("ordered", "Ordered"),
     ]
+    ordered = _ordered(sizing)
     rows = []
     for pipe in sizing.pipes:
         if pipe.beside and not pipe.diameter:
@@ -66,14 +68,23 @@ def schedule(sizing: SizingResult, units: dict[str, str], places: Places) -> Tab
         what = pipe.pipe, action(pipe), product(pipe, units), pipe.diameter, before, pipe.beside
         project = pipe.project if len(sizing.projects) > 1 else None
         rows.append(
-            [*what, *places[pipe.pipe], pipe.length, pipe.cost, pipe.peak_velocity, project, pipe.phase]
+            [
+                *what,
+                *places[pipe.pipe],
+                pipe.length,
+                pipe.cost,
+                pipe.peak_velocity,
+                project,
+                pipe.phase,
+                "yes" if pipe.pipe in ordered else None,
+            ]
         )
     rows.sort(key=lambda row: row[1] == "kept")
     return Table("schedule", "Pipe schedule", columns, rows, "link")
 
 
 def bill(sizing: SizingResult, units: dict[str, str]) -> Table:
-    ordered = set(sizing.revision.ordered if sizing.revision else ())
+    ordered = _ordered(sizing)
     lots = defaultdict(list)
     for pipe in sizing.pipes:
         if pipe.diameter and pipe.action != "kept":
@@ -94,6 +105,10 @@ def bill(sizing: SizingResult, units: dict[str, str]) -> Table:
     return Table(
         "bill", "Bill of quantities", [_PRODUCT, _ACTION, _diameter(units), counted, length, rate, cost], rows
     )
+
+
+def _ordered(sizing: SizingResult) -> set[str]:
+    return set(sizing.revision.ordered if sizing.revision else ())
 
 
 def _diameter(units: dict[str, str]) -> Column:

@@ -72,7 +72,8 @@ def _design_lines(sizing: SizingResult, units: dict[str, str]) -> list[str]:
             pipe.diameter != pipe.diameter_before or pipe.action in ("cleaned", "replaced") for pipe in pipes
         )
         there = sum(bool(pipe.diameter or not pipe.beside) for pipe in pipes)
-        lines.append(f"{changed:,} of {many(there, 'pipe')} changed.")
+        if not sizing.revision:  # or else the changes that matter are since that
+            lines.append(f"{changed:,} of {many(there, 'pipe')} changed.")
         lines += plant_lines(sizing, units)
         lines += _project_lines(sizing, units)
     if sizing.feasible and sizing.binding:
@@ -130,7 +131,7 @@ def bound_sentence(sizing: SizingResult, units: dict[str, str]) -> str:
     if sizing.optimal:
         cheaper = "cheaper design" if sizing.whole_life_cost is None else "design of a lower whole-life cost"
         return f"It is proven that no {cheaper} {meets}."
-    if sizing.bound is not None and sizing.gap is not None:
+    if sizing.bound and sizing.gap is not None:
         share = math.ceil(sizing.gap * 1000) / 1000
         least = figure("cost", math.floor(sizing.bound), units)
         return f"No design that {meets} can be more than {share:.1%} cheaper (under {least})."

@@ -29,7 +29,7 @@ from epaopt.results.limits import (
     in_load_case,
 )
 from epaopt.results.plan import BudgetPoint, PhaseResult, ProjectResult
-from epaopt.results.revision import Alternative, Difference, Revision
+from epaopt.results.revision import THIS_DESIGN, Alternative, Difference, Revision
 from epaopt.results.search import Runs, SearchRecord, Step
 from epaopt.results.sensors import SENSOR, Agreement, BlindSpot, Estimate, Layout, Sensor, SensorResult
 from epaopt.results.sizing import (
@@ -63,6 +63,7 @@ __all__ = [
     "SENSOR",
     "SPLIT_TOLERANCE",
     "STUDIES_FOLDER",
+    "THIS_DESIGN",
     "WAIVED",
     "Agreement",
     "Alternative",

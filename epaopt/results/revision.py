@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 
+THIS_DESIGN = "This design"
+"""What the main design is called beside its alternatives."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Difference:
@@ -27,6 +30,7 @@ class Revision:
     unchanged: int
     """The number of pipes that are as they were."""
     ordered: list[str]
+    """Those with works, and their twins."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,3 +56,8 @@ class Alternative:
     """By pipe of the file, what is done with it and beside it, in words."""
     bores: dict[str, float] = field(default_factory=dict)
     """For the same pipes, the one bore that would carry as much."""
+
+    @property
+    def why_it_fails(self) -> str:
+        """The verdict, and the worst that is wrong."""
+        return " ".join(line.strip() for line in (self.failure or "").splitlines()[:2]).rstrip(".") + "."

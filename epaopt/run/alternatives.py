@@ -53,9 +53,7 @@ def solve_alternatives(
         except Exception as error:
             brief = Alternative(name=asked.name, keys=asked.keys, failure=cause_of(error))
         if brief.failure:
-            job.warnings.append(
-                f"The alternative '{asked.name}' has no design. {brief.failure.splitlines()[0]}"
-            )
+            job.warnings.append(f"The alternative '{asked.name}' has no design. {brief.why_it_fails}")
         found.briefs.append(brief)
     return found
 

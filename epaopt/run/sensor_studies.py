@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
+from epaopt.errors import some
 from epaopt.extras import cause_of
+from epaopt.network.marks import marked_sensors, study_of_label
 from epaopt.network.model import Network
-from epaopt.results import SensorResult, study_folder
+from epaopt.results import SENSOR, SensorResult, study_folder
 from epaopt.sensors.task import place_sensors, score_marked
 from epaopt.sidecar.context import MethodClasses
 from epaopt.sidecar.loading import Sidecar, sensors_reread
@@ -50,6 +52,7 @@ class SensorStudies:
             else:
                 folder = study_folder(name) if placed else ""
                 self.files |= {folder + file: content for file, content in exported.items()}
+                job.warnings.extend(_about_lost_tags(sized, result))
                 placed.append(result)
         return placed
 
@@ -83,3 +86,18 @@ class SensorStudies:
         finally:
             self.job.warnings.extend(f"{name}: {text}" for text in job.warnings)
             self.job.assumptions.extend(f"{name}: {text}" for text in job.assumptions)
+
+
+def _about_lost_tags(network: Network, study: SensorResult) -> Iterator[str]:
+    """A warning if the study's name may be a tag of the user's own. An earlier run would have left labels."""
+    text = network.text
+    if study.name == SENSOR or any(study_of_label(row.fields) == study.name for row in text.rows("LABELS")):
+        return
+    lost = [name for name in marked_sensors(text, "NODE", study.name) if name not in study.nodes]
+    lost += [name for name in marked_sensors(text, "LINK", study.name) if name not in study.links]
+    if lost:
+        yield (
+            f"The .opt.inp file no longer has the tag {study.name} on {some(lost)}, since `name` "
+            "makes it the "
+            "tag of a study's sites. If the tag is your own, give the study another name."
+        )

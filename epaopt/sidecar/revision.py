@@ -44,8 +44,10 @@ class Previous:
     twins: dict[int, EarlierPipe]
     """By link, the pipe that it laid beside that one."""
     unchanged: frozenset[int]
-    """The links that it has just as the file has them, with no product named."""
+    """The links for which it has no other pipe than the file's."""
     split: frozenset[int]
+    names_products: bool
+    """If so, epaopt wrote it, and a pipe that has no product was not new."""
 
     @classmethod
     def of(cls, earlier: Network, network: Network) -> "Previous":
@@ -53,20 +55,23 @@ class Previous:
         twins = {}
         split = set()
         for name in pipes.keys() - network.link_index.keys():
-            if (link := _pipe_named_in(_TWIN, name, network)) is not None:
-                twins[link] = pipes[name]
-            elif (link := _pipe_named_in(_SECOND_PIECE, name, network)) is not None:
-                split.add(link)
+            ends = earlier.ends[earlier.link_index[name]]
+            if (first := _pipe_named_in(_TWIN, name, earlier)) in network.link_index:
+                if set(ends) == set(earlier.ends[earlier.link_index[first]]):
+                    twins[network.link_index[first]] = pipes[name]
+            elif (
+                first := _pipe_named_in(_SECOND_PIECE, name, earlier)
+            ) in network.link_index and earlier.is_fitting[ends].any():
+                split.add(network.link_index[first])
+        names_products = any(pipe.product for pipe in pipes.values())
         unchanged = frozenset(
             link
             for link, name in enumerate(network.link_ids)
-            if name in pipes and _is_as_in_file(pipes[name], network, link)
+            if name in pipes and _is_as_in_file(pipes[name], network, link, names_products)
         )
-        return cls(earlier.path.name, pipes, plant_facts(earlier), twins, unchanged, frozenset(split))
-
-    @property
-    def names_products(self) -> bool:
-        return any(pipe.product for pipe in self.pipes.values())
+        return cls(
+            earlier.path.name, pipes, plant_facts(earlier), twins, unchanged, frozenset(split), names_products
+        )
 
 
 def _previous(name: object, info: ValidationInfo) -> Previous:
@@ -135,14 +140,14 @@ def _pipes_of(earlier: Network, network: Network) -> dict[str, EarlierPipe]:
     }
 
 
-def _pipe_named_in(pattern: re.Pattern[str], name: str, network: Network) -> int | None:
-    """The pipe after which epaopt named a twin or a second piece."""
+def _pipe_named_in(pattern: re.Pattern[str], name: str, network: Network) -> str:
+    """The pipe after which epaopt would have named a twin or a second piece; or nothing."""
     match = pattern.fullmatch(name)
-    if not match:
-        return None
-    return network.link_index.get(match[1], network.link_index.get(match[1].replace("_", " ")))
+    stems = (match[1], match[1].replace("_", " ")) if match else ()
+    return next((stem for stem in stems if stem in network.link_index), "")
 
 
-def _is_as_in_file(pipe: EarlierPipe, network: Network, link: int) -> bool:
+def _is_as_in_file(pipe: EarlierPipe, network: Network, link: int, names_products: bool) -> bool:
     has_same_size = abs(pipe.diameter - network.diameter[link]) <= SAME_SIZE * pipe.diameter
-    return bool(has_same_size and pipe.roughness in (None, network.roughness[link]) and not pipe.product)
+    may_be_same_pipe = names_products or pipe.roughness in (None, network.roughness[link])
+    return bool(has_same_size and may_be_same_pipe and not pipe.product)

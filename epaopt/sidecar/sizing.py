@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from epaopt.network.units import short
-from epaopt.results import BASE_CASE
+from epaopt.results import BASE_CASE, THIS_DESIGN
 from epaopt.sidecar.by_size import NO_SURGE, Surge, SurgeAllowance
 from epaopt.sidecar.catalog import Catalog, OtherCatalog, Roughness, Size
 from epaopt.sidecar.context import Section, context_of
@@ -148,7 +148,7 @@ class Sizing(RevisionKeys, PlantKeys, Planning, Task, Limits):
     @field_validator("alternatives")
     @classmethod
     def _distinct_folders(cls, alternatives: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
-        check_distinct(alternatives, "alternatives")
+        check_distinct([THIS_DESIGN, *alternatives], "designs")
         return alternatives
 
     @field_validator("surge")

@@ -52,6 +52,13 @@ def test_a_rerun_replaces_only_its_own_marks_and_selectors_see_through_them(tmp_
     assert (text.count('"[QUALITY '), text.count('"[LOGGER '), "HYDRANT+LOGGER" in text) == (1, 3, True)
 
 
+def test_a_study_that_takes_a_tag_of_the_users_says_so(tmp_path):
+    result = epaopt.optimize(
+        saved(tmp_path, TAGGED), {"sensors": {"name": "HYDRANT", "count": 1, "fixed": ["2"]}}
+    )
+    assert any("no longer has the tag HYDRANT on 5" in text for text in result.warnings)
+
+
 def test_a_point_is_picked_from_the_front_of_a_study_by_its_name(tmp_path):
     front = {"name": "B", "count": 2, "objectives": ["mass", "likelihood", "detection_time"]}
     saved(tmp_path, yaml.safe_dump({"sensors": [front | {"name": "A"}, front]}), "net.yaml")

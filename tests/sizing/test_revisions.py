@@ -1,11 +1,13 @@
 """`previous`, `ordered` and `alternatives`."""
 
 import json
+import re
 import shutil
 
 import pytest
 import yaml
 from helpers import TWO_LOOP, TWO_LOOP_SIZING, inp, least_pressure, said, saved, sized, written
+from pypdf import PdfReader
 
 import epaopt
 from epaopt import InputError
@@ -69,10 +71,11 @@ def test_a_pipe_break_does_not_call_for_a_twin_beside_an_ordered_pipe(tmp_path, 
     assert not sizing.unmet
 
 
-def test_ordered_works_on_pipes_in_the_ground_are_what_they_were(tmp_path):
+@pytest.mark.parametrize("offered", [125, 115])
+def test_ordered_works_on_pipes_in_the_ground_are_what_they_were(tmp_path, offered):
     text = line(more=",P3 A B 500 150 90,P4 A B 700 150 90")
     earlier = text.replace("R A 1000 150", "R A 1000 200").replace("500 150 90", "500 150 125")
-    cleaning = [{"pipes": "all", "cost": 7, "roughness": 125}]
+    cleaning = [{"pipes": "all", "cost": 7, "roughness": offered}]
     sizing = revised(tmp_path, earlier, text, pipes=[], replace="all", clean=cleaning, ordered="all").sizing
     assert [pipe.action for pipe in sizing.pipes] == ["replaced", "kept", "cleaned", "kept"]
     assert sizing.cost == 55_000 + 3500
@@ -85,8 +88,40 @@ def test_the_product_that_previous_names_wins_and_one_off_the_list_is_warned_of(
     )
     result = revised(tmp_path, earlier, line(demand=1), catalog=catalog, ordered="all", min_diameter=100)
     assert [(pipe.size, pipe.cost) for pipe in result.sizing.pipes] == [("PN16", 40_000), ("", 15_000)]
-    assert "P2 is ordered in a size that the price list lacks" in said(result)
+    assert "P2 is ordered as a product that the price list lacks" in said(result)
     assert "P2 is ordered in a size below the min_diameter" in said(result)
+
+
+def test_an_ordered_product_is_never_swapped_for_another_of_its_bore(tmp_path):
+    earlier = line().replace("1000 150 130\nP2", "1000 150 130 ;[new: PE 180]\nP2")
+    other = {"diameter": 150, "cost": 40, "name": "PE 180 barrier"}
+    assert changes(revised(tmp_path, earlier, line(), catalog=[other])) == {"P1": "changed"}
+    assert (
+        revised(tmp_path, earlier, line(), catalog=[other], ordered=["P1"]).sizing.pipes[0].size == "PE 180"
+    )
+    with pytest.raises(InputError, match="P1 was ordered as 'PE 180', which the price list no longer has"):
+        revised(tmp_path, earlier, line(), catalog=[other | {"PN": 16}], ordered=["P1"])
+
+
+@pytest.mark.parametrize(
+    ("keys", "advice"), [({}, "Take pipe P1 out of `ordered`"), ({"budget": 5}, "that are ordered")]
+)
+def test_the_advice_names_the_order_that_is_in_the_way(tmp_path, keys, advice):
+    with pytest.raises(epaopt.InfeasibleError, match=advice):
+        revised(tmp_path, line(100), line(demand=14), ordered=["P1"], **keys)
+
+
+def test_the_drawings_say_what_is_added_revised_ordered_and_cancelled(tmp_path):
+    earlier = line(250, 250, more=",OLD A B 50 100 130")
+    revised(tmp_path, earlier, line(more=",NEW A B 2000 100 130"), ordered=["P1"])
+    text = " ".join(PdfReader(tmp_path / "net.opt" / "drawings.pdf").pages[1].extract_text().split())
+    for said_there in (
+        "P1, 1,000 m, ordered",
+        "P2, 1,000 m, REVISED",
+        "NEW, 2,000 m, ADDED",
+        "worked on: OLD.",
+    ):
+        assert said_there in text
 
 
 def test_previous_may_be_in_other_units(tmp_path):
@@ -136,11 +171,11 @@ def test_a_check_says_if_the_file_lacks_an_ordered_size(tmp_path):
         ("alternatives:\n    a: {catalog: null}", r"line 4: catalog: this is required"),
         ("alternatives:\n    a: {alternatives: {}}", "line 4: .*cannot have its own"),
         ("alternatives:\n    a/b: {}", "line 4: .*cannot be the name of a file"),
-        ("alternatives: {a: {}, A: {}}", "line 3: .*two alternatives are called"),
+        ("alternatives: {a: {}, A: {}}", "line 3: .*two designs are called"),
     ],
 )
 def test_a_mistake_is_named_with_its_line(tmp_path, keys, message):
-    saved(tmp_path, line().replace("P2", "P1_b"), "a.inp")
+    saved(tmp_path, line().replace("P2", "P1_b").replace("A 0 5", "A 0 0 ;[fitting]"), "a.inp")
     saved(tmp_path, line(), "net.opt.inp")
     saved(tmp_path, f"sizing:\n  catalog: [{{diameter: 150, cost: 1}}]\n  {keys}\n", "net.yaml")
     with pytest.raises(InputError, match=message):
@@ -163,7 +198,7 @@ def test_each_alternative_is_what_a_run_of_its_own_gives(tmp_path):
     assert sum(more.quantities.values()) == 2000
     assert (too_much.feasible, more.feasible) == (False, True)
     assert (folder / "too much" / "THIS-DESIGN-FAILS.txt").exists()
-    assert "'too much' has no design" in said(result)
+    assert re.search("'too much' has no design. .*(Node|Junction) [AB]", said(result))
     assert result.sizing.optimal
 
     saved(folder / "more", "mine", "notes.txt")

@@ -2,11 +2,13 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from epaopt.compute.deadline import Deadline
+from epaopt.errors import some
 from epaopt.network.model import Network
 from epaopt.report.drawing import Drawing
 from epaopt.report.sheets import NAME
@@ -17,7 +19,8 @@ from epaopt.report.sheets.lettering import LINE_HEIGHT, MapLabel
 from epaopt.report.sheets.panel import JobTitle, Panel
 from epaopt.report.sheets.paper import FRAME
 from epaopt.report.sheets.pen import GREY, INK, PINK, STROKES, WHITE, Pen, Stroke, Typeface
-from epaopt.results import Result
+from epaopt.report.works import action
+from epaopt.results import Result, SizingResult
 
 _DOUBTS = {
     Fidelity.ROUGH: "The model does not draw its pipes to their lengths, so the scale is only rough.",
@@ -26,6 +29,7 @@ _DOUBTS = {
     ),
 }
 _LISTED = 4, 66  # the columns and rows of a page of the list
+_MOST_CANCELLED = 15
 _LEAST_LISTED = 4  # sheets; fewer need no list
 _CROWDED_KEY_PLAN = 300  # lines of works; more are drawn finer
 
@@ -75,8 +79,7 @@ def _heading(result: Result, drawing: Drawing, fidelity: Fidelity) -> JobTitle:
         notes.append(
             "Each pipe has its ID, its length in the model, and the product to order. Do not scale lengths."
         )
-        if sizing.revision:
-            notes.append(f"A pipe that is marked REVISED is not as it was in {sizing.revision.previous}.")
+        notes += _about_the_revision(sizing)
     notes.append(
         "This is drawn from a hydraulic model. It shows no levels, fittings, isolating valves or other "
         "services, "
@@ -90,6 +93,21 @@ def _heading(result: Result, drawing: Drawing, fidelity: Fidelity) -> JobTitle:
         length_unit=result.units["length"],
         fidelity=fidelity,
     )
+
+
+def _about_the_revision(sizing: SizingResult) -> Iterator[str]:
+    revision = sizing.revision
+    if revision is None:
+        return
+    yield f"What is marked ADDED or REVISED is not as it was in {revision.previous}."
+    with_works = {pipe.pipe for pipe in sizing.pipes if action(pipe) in WORKS}
+    cancelled = [
+        each.id
+        for each in revision.changes
+        if each.change == "removed" or (each.kind == "pipe" and each.before and each.id not in with_works)
+    ]
+    if cancelled:
+        yield f"No longer to be laid or worked on: {some(cancelled, _MOST_CANCELLED)}."
 
 
 def _paint(pen: Pen, sheet: MapSheet, features: Features) -> set[Style]:

@@ -15,9 +15,10 @@ from epaopt.report.drawing import Drawing, DrawnLink, DrawnNode
 from epaopt.report.sheets.ground import Ground
 from epaopt.report.sheets.paper import Window
 from epaopt.report.works import action, product
-from epaopt.results import PipeResult, Result
+from epaopt.results import PipeResult, Result, SensorResult
 
 _BESIDE = 1.3  # millimetres from a pipe to its twin
+_SENSOR_SHIFTS = (-2.6, 2.6), (2.6, 2.6), (-2.6, -2.6), (2.6, -2.6)  # by study
 _PLANT = "Pumps, tanks and valves"
 
 
@@ -43,6 +44,7 @@ class Style(StrEnum):
 
 
 WORKS = {"new": Style.NEW, "replaced": Style.REPLACED, "twinned": Style.TWINNED, "cleaned": Style.CLEANED}
+_SYMBOLS = {"valve": Style.VALVE, "pump": Style.PUMP, "tank": Style.TANK, "reservoir": Style.RESERVOIR}
 _INSTRUCTIONS = {"replaced": "replace with ", "cleaned": "clean and line "}
 
 
@@ -57,6 +59,8 @@ class Feature:
     label: tuple[str, ...]
     ends: tuple[int, ...] = ()
     """A link's nodes, by their places in `Features.nodes`."""
+    shift: tuple[float, float] = (0.0, 0.0)
+    """In millimetres of paper, for a symbol that would hide another."""
 
     @property
     def is_line(self) -> bool:
@@ -73,7 +77,7 @@ class Feature:
             heading = np.gradient(path, axis=0)
             normal = heading[:, ::-1] * (-1, 1) / np.maximum(np.hypot(*heading.T), 1e-9)[:, None]
             return np.asarray(path + _BESIDE * normal)
-        return path
+        return np.asarray(path + self.shift)
 
 
 class Subject(NamedTuple):
@@ -109,8 +113,7 @@ class Features:
         self.lines = [self._line(link) for link in drawing.links]
         self._line_by_id = {line.id: line for line in self.lines}
         self._sensors = {
-            study.name: list(self._sensors_of(study.name, study.nodes, study.links))
-            for study in result.studies
+            study.name: list(self._sensors_of(study, place)) for place, study in enumerate(result.studies)
         }
         self.symbols = [
             *self._hydrants(),
@@ -146,8 +149,8 @@ class Features:
             yield self._of_pipes("Pipes", list(left.values()))
 
     def plant(self) -> Subject:
-        works = {(row.kind, row.id) for row in self._plant.values() if row.is_work}
-        return Subject(_PLANT, [each for each in self.symbols if (each.style.lower(), each.id) in works], {})
+        works = {(_SYMBOLS[row.kind], row.id) for row in self._plant.values() if row.is_work}
+        return Subject(_PLANT, [each for each in self.symbols if (each.style, each.id) in works], {})
 
     def studies(self) -> Iterator[Subject]:
         for name, sensors in self._sensors.items():
@@ -184,8 +187,8 @@ class Features:
         heading = [pipe.pipe, f"{pipe.length:,.{decimals}f} {units['length']}"]
         if pipe.beside:
             heading.append(f"beside {pipe.beside}")
-        if pipe.pipe in self._remarks:
-            heading.append(self._remarks[pipe.pipe])
+        if remark := self._remarks.get(("pipe", pipe.pipe)):
+            heading.append(remark)
         return ", ".join(heading), _INSTRUCTIONS.get(pipe.action, "") + product(pipe, units)
 
     def _hydrants(self) -> Iterator[Feature]:
@@ -210,27 +213,31 @@ class Features:
             ):
                 continue
             label = [f"{thing.kind.capitalize()} {thing.id}"]
+            if remark := self._remarks.get((thing.kind, thing.id)):
+                label[0] += f", {remark}"
             row = self._plant.get((thing.kind, thing.id))
             if row and row.is_work:
                 what = f"set to {row.choice}" if row.kind == "valve" else row.choice
                 label.append(f"new, {what}" if row.action == "new" else what)
-            yield Feature(thing.id, Style[thing.kind.upper()], feature.middle[None], tuple(label))
+            yield Feature(thing.id, _SYMBOLS[thing.kind], feature.middle[None], tuple(label))
 
-    def _sensors_of(self, study: str, nodes: list[str], links: list[str]) -> Iterator[Feature]:
+    def _sensors_of(self, study: SensorResult, place: int) -> Iterator[Feature]:
+        shift = _SENSOR_SHIFTS[place % len(_SENSOR_SHIFTS)]
         by_id = {node.id: node for node in self.nodes}
-        for name in nodes:
-            yield Feature(name, Style.SENSOR, by_id[name].path, (study, f"at node {name}"))
-        for name in links:
-            yield Feature(name, Style.SENSOR, self._line_by_id[name].middle[None], (study, f"on link {name}"))
+        for name in study.nodes:
+            yield Feature(name, Style.SENSOR, by_id[name].path, (study.name, f"at node {name}"), shift=shift)
+        for name in study.links:
+            middle = self._line_by_id[name].middle[None]
+            yield Feature(name, Style.SENSOR, middle, (study.name, f"on link {name}"))
 
 
-def _remarks(result: Result) -> dict[str, str]:
-    """By pipe, how it stands to the earlier revision."""
+def _remarks(result: Result) -> dict[tuple[str, str], str]:
+    """By kind and ID, how it stands to the earlier revision."""
     revision = result.sizing.revision if result.sizing else None
     if revision is None:
         return {}
-    changed = {each.id: "REVISED" for each in revision.changes if each.kind == "pipe" and each.before}
-    return dict.fromkeys(revision.ordered, "ordered") | changed
+    changed = {(each.kind, each.id): "REVISED" if each.before else "ADDED" for each in revision.changes}
+    return changed | {("pipe", pipe): "ordered" for pipe in revision.ordered}
 
 
 def _boxes(features: list[Feature]) -> Floats:

@@ -267,8 +267,8 @@ def _room_on(sheet: MapSheet) -> Lettering:
     for is_heavy in (True, False):
         lines = [each for each in sheet.lines if (each.style in WORKS.values()) == is_heavy]
         lettering.avoid([each.on_paper(sheet.window) for each in lines], is_heavy=is_heavy)
-    places = np.array([each.path[0] for each in sheet.symbols]).reshape(-1, 2)
-    lettering.reserve(sheet.window.on_paper(places), SYMBOL_RADIUS, SYMBOL_RADIUS)
+    places = np.array([each.on_paper(sheet.window)[0] for each in sheet.symbols]).reshape(-1, 2)
+    lettering.reserve(places, SYMBOL_RADIUS, SYMBOL_RADIUS)
     for closer in sheet.closer:
         corners = outline_on(sheet, closer)
         lettering.avoid([np.c_[corners[[0, 1, 1, 0, 0], 0], corners[[0, 0, 1, 1, 0], 1]]], is_heavy=False)

@@ -100,7 +100,7 @@ class Panel:
         quantities = list(sheet.subject.quantities.items())
         if not quantities:
             return
-        self._section("Quantities, for all sheets of this title")
+        self._section("Quantities for the whole project")
         if len(quantities) > _MOST_PRODUCTS:
             quantities[_MOST_PRODUCTS:] = [
                 ("Others", sum(length for _, length in quantities[_MOST_PRODUCTS:]))
@@ -136,7 +136,7 @@ class Panel:
         self._row(_BLOCK_TOP - 17, "Title", title, 3.4, most_lines=2)
         self._row(_BLOCK_TOP - 32, "Scale, on A3", heading.scale_of(sheet), 2.8)
         self._row(_BLOCK_TOP - 41, f"Drawn on {date.today().isoformat()} from", heading.source, 2.2)
-        self._row(_BLOCK_TOP - 49, "Checked by", "", _TEXT)
+        self._row(_BLOCK_TOP - 49, "Revision, and checked by", "", _TEXT)
         self._pen.lines([np.array([[_LEFT, 19.0], [_RIGHT, 19.0]])])
         self._pen.text(f"Sheet {sheet.number} of {self._sheets}", _LEFT + _INSET, 12.8, 4.5, is_bold=True)
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from epaopt.errors import some
+from epaopt.network.marks import names_product
 from epaopt.network.model import Network
 from epaopt.network.plant import plant_facts
 from epaopt.network.units import Quantity
@@ -39,7 +40,7 @@ def with_revision(result: SizingResult, confirmed: Confirmation) -> SizingResult
                     id=pipe.pipe,
                     change=change,
                     before=_in_words(before, pipe, unit) if before else None,
-                    after=(pipe.size or f"{pipe.diameter:g} {unit}") if pipe.diameter else None,
+                    after=_now_in_words(pipe, unit),
                     length=pipe.length,
                     cost=pipe.cost,
                 )
@@ -52,7 +53,11 @@ def with_revision(result: SizingResult, confirmed: Confirmation) -> SizingResult
             Difference(kind="pipe", id=name, change="removed", before=was, after=None, length=gone.length)
         )
     changes += _plant_changes(previous, confirmed.network)
-    ordered = [network.link_ids[link] for link in confirmed.study.pipe_sizes.ordered]
+    ordered = [
+        network.link_ids[link]
+        for link, option in confirmed.study.pipe_sizes.ordered.items()
+        if option.is_work
+    ]
     revision = Revision(previous=previous.name, changes=changes, unchanged=unchanged, ordered=ordered)
     return replace(result, revision=revision)
 
@@ -80,7 +85,8 @@ def about_the_order(confirmed: Confirmation) -> Iterator[str]:
     on_offer = {id(size) for catalog in catalogs for size in catalog}
     if names := named(link for link, size in bought.items() if id(size) not in on_offer):
         yield (
-            f"Pipe {names} is ordered in a size that the price list lacks. It is priced between the sizes on "
+            f"Pipe {names} is ordered as a product that the price list lacks. It is priced between the "
+            "sizes on "
             "the list, and has no pressure class to be checked against."
         )
     least = np.nan_to_num(stated("min_diameter", network, settings)) * (1 - 1e-9)
@@ -100,19 +106,10 @@ def _change(before: EarlierPipe | None, pipe: PipeResult) -> str | None:
         return "removed"
     if not is_same_size(before.diameter, pipe.diameter):
         return "larger" if pipe.diameter > before.diameter else "smaller"
-    has_other_product = bool(before.product and pipe.size) and not _is_named_alike(before.product, pipe.size)
+    has_other_product = bool(before.product and pipe.size) and not names_product(before.product, pipe.size)
     if has_other_product or before.roughness not in (None, pipe.roughness) or _has_other_length(before, pipe):
         return "changed"
     return None
-
-
-def _is_named_alike(in_comment: str, product: str) -> bool:
-    """A comment may have lost the brackets of a name, or letters that its file cannot hold."""
-
-    def letters(name: str) -> str:
-        return "".join(each for each in name if each.isascii() and each.isalnum())
-
-    return letters(product).startswith(letters(in_comment))
 
 
 def _has_other_length(before: EarlierPipe, pipe: PipeResult) -> bool:
@@ -122,10 +119,20 @@ def _has_other_length(before: EarlierPipe, pipe: PipeResult) -> bool:
 def _in_words(before: EarlierPipe, pipe: PipeResult, unit: str) -> str:
     words = before.product or f"{before.diameter:g} {unit}"
     if is_same_size(before.diameter, pipe.diameter) and before.roughness not in (None, pipe.roughness):
-        words += f", of roughness {before.roughness:g}"
+        was_cleaned = pipe.action == "kept" and not before.product
+        words += f", {'cleaned to' if was_cleaned else 'of'} roughness {before.roughness:g}"
     if _has_other_length(before, pipe):
         words += f", for a length of {before.length:,.1f}"
     return words
+
+
+def _now_in_words(pipe: PipeResult, unit: str) -> str | None:
+    bore = f"{pipe.diameter:g} {unit}"
+    if pipe.action == "cleaned":
+        return f"{bore}, cleaned to roughness {pipe.roughness:g}"
+    if pipe.action == "kept":
+        return f"{bore}, kept as it is"
+    return (pipe.size or bore) if pipe.diameter else None
 
 
 def _plant_changes(previous: Previous, written: Network) -> Iterator[Difference]:

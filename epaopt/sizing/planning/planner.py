@@ -247,6 +247,13 @@ class Planner:
         whose = f"The budget of phase '{settings.phases[0].name}'" if settings.phases else "The budget"
         least = float(horizon.space.least_cost + horizon.plant_costs[0])
         bought = "the new plant and pipes" if horizon.plant_costs[0] else "the new pipes"
+        ordered = sum(option.cost for option in horizon.space.pipe_sizes.ordered.values())
+        if ordered > horizon.budgets[0]:
+            return InfeasibleError(
+                f"{whose}, {budget}, cannot pay for the works that are ordered, which cost "
+                f"{amount(ordered, settings.currency)}.\nWhat would mend it:\n  Raise it, or take some out "
+                "of `ordered`."
+            )
         if least > horizon.budgets[0]:
             return InfeasibleError(
                 f"{whose}, {budget}, cannot pay for {bought}, which cost at least "

@@ -40,6 +40,8 @@ def nothing_found(
     """
     remedies = [] if starved else list(for_a_design(nearest))
     remedies += for_the_file(study, settings, nearest.job)
+    if settings.ordered and not any("`ordered`" in each for each in remedies):
+        remedies.append("if an ordered pipe is at fault, take it out of `ordered`")
     if study.rules.cost_cap is not None:
         cap = amount(settings.require["cost"], settings.currency)
         remedies.append(f"raise the cap on cost under require, which is {cap}")
@@ -50,8 +52,8 @@ def nothing_found(
         heading = "No design can meet the limits. This is certain, since all were tried. In the nearest:"
     elif bound == np.inf:
         heading = (
-            "No design can meet the limits. This is certain: it is proven that one would have to cost more "
-            "than the dearest sizes do. In the nearest:"
+            "No design can meet the limits. This is certain, for every mix of the sizes on offer. In the "
+            "nearest:"
         )
     else:
         heading = f"{_UNCERTAIN} {starved}In the nearest design:"

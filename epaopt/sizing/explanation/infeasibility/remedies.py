@@ -164,16 +164,24 @@ def _bottlenecks(nearest: Confirmation) -> Iterator[str]:
     by_link = relief(study.sensitivities(), pipes, nearest.rating)
 
     fixed = []
+    ordered = []
     at_their_widest = []
     for link in np.argsort(-by_link)[:_MOST_PIPES].tolist():
         if by_link[link] <= _MATTERS * max(by_link.max(), 0):
             break
         name = study.network.link_ids[link]
         options = pipe_sizes.options.get(link, [])
-        if not any(option.size for option in options) and link not in pipe_sizes.twin_of:
+        if link in pipe_sizes.ordered:
+            ordered.append(name)
+        elif not any(option.size for option in options) and link not in pipe_sizes.twin_of:
             fixed.append(name)
         elif options and works[link] is options[-1]:
             at_their_widest.append(name)
+    if ordered:
+        yield (
+            f"take pipe {some(ordered)} out of `ordered`, or offer a twin under `parallel`: most is "
+            "lost there"
+        )
     if fixed:
         yield f"let pipe {some(fixed)} be changed too, under `replace` or `parallel`: most is lost there"
     if at_their_widest:
