@@ -15,7 +15,7 @@ SEEDS = 1, 2, 3
 _VILLAGE_SECONDS = 60
 _LOOP_SECONDS = 1.25, 5  # for each combination; the first adds up to the same minute
 _SPLIT_SECONDS = 30
-_STORAGE_SECONDS = 240
+_STORAGE_SECONDS = 110
 
 
 def village(bench: Bench) -> None:

@@ -46,7 +46,7 @@ def revision(bench: Bench) -> None:
         return
     previous = str(bench.outside_file(bench.keys("suburb")["previous"]))
     for seed in (1, 2, 3):
-        run = bench.optimize("suburb", "--time-limit", 25, "--seed", seed, previous=previous)
+        run = bench.optimize("suburb", "--time-limit", 10, "--seed", seed, previous=previous)
         sizing = run.result["sizing"]
         others = "; ".join(f"{each['name']} {each['cost']:,.0f}" for each in sizing["alternatives"])
         row(seed, sizing["cost"], others, run.seconds)

@@ -200,7 +200,7 @@ def test_a_proof_that_nothing_meets_the_limits(tmp_path):
     with pytest.raises(InfeasibleError, match="This is certain"):
         epaopt.optimize(saved(tmp_path, TWO_LOOP), {"sizing": keys})
     keys = {"catalog": CATALOG[:2], "min_pressure": 47, "method": "exact", "start": "scratch"}
-    with pytest.raises(InfeasibleError, match="certain: it is proven that one would have to cost more"):
+    with pytest.raises(InfeasibleError, match="certain, for every mix of the sizes"):
         epaopt.optimize(saved(tmp_path, generated(1, 16, 2)), {"sizing": keys})
     with pytest.raises(InfeasibleError, match=r"This is certain:\n.*caps the cost"):
         epaopt.optimize(

@@ -136,7 +136,7 @@ def test_the_largest_pipes_need_not_be_feasible(tmp_path):
     ("keys", "message"),
     [
         ({"min_pressure": 50}, r"This is certain:\n  Node 6 needs a head above every source.* 5 m below"),
-        ({"min_pressure": 44.5}, r"(?s)This is certain: it is proven.*Node 6"),
+        ({"min_pressure": 44.5}, r"(?s)This is certain, for every mix.*Node 6"),
         ({"min_pressure": 44.5, "max_evaluations": 5000}, r"(?s)No design was found.*Node 6"),
         ({"max_pressure": 20}, r"(?s)certain.*at least 30 m.*at most 20 m.*Lower min_pressure to 20 m"),
         ({"max_velocity": 0.5}, r"Pipe 1 has a velocity of 1.066 m/s"),
