@@ -102,8 +102,11 @@ class Pipeline:
         network = self.network
         sidecar = self.sidecar
         if self.request.write:
-            self._check_spares_inputs([self.request.outputs.network])
-            for note in self.request.outputs.prepare():
+            outputs = self.request.outputs
+            folders = [outputs.folder / ALTERNATIVES_FOLDER / each.name for each in sidecar.alternatives]
+            # `previous` may name one of these, and that should not come out only after the search.
+            self._check_spares_inputs(folder / outputs.network.name for folder in (outputs.parent, *folders))
+            for note in outputs.prepare():
                 self.job.progress.say(note)
         if sidecar.is_the_users:
             self._check_sensor_settings()  # their mistakes should not wait until the pipes are sized

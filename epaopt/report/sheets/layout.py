@@ -6,6 +6,7 @@ sheet, and so on until every label has room.
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import takewhile
 
 import numpy as np
@@ -149,12 +150,9 @@ class SheetSet:
             return self._in_turn(sheet, [own[place] for place in np.flatnonzero(is_passed_on)], len(own))
         middles = np.array([feature.middle for feature in own])
         points = middles[is_passed_on]
-        is_enough = (
-            _is_crowded(points, scale).mean() <= PARAMETERS.left_crowded for scale in reversed(closer)
-        )
-        scale = next(
-            (each for each, enough in zip(reversed(closer), is_enough, strict=True) if enough), closer[0]
-        )
+        scale = closer.pop()
+        while closer and _is_crowded(points, scale).mean() > PARAMETERS.left_crowded:
+            scale = closer.pop()
 
         low, high = _corners(points)
         counts = np.ceil((high - low) / usable_ground(scale)).clip(1, None)
@@ -207,21 +205,20 @@ class SheetSet:
         landmarks = [each for each in sheet.symbols if each.label]
         if len(landmarks) <= PARAMETERS.most_landmarks:
             self._place(sheet, lettering, landmarks, LARGE)
-        # A long pipe may run through several sheets, and is named again on each where there is room.
-        passing = set(sheet.subject.features).difference(required, elsewhere)
-        self._place(
-            sheet, lettering, [each for each in sheet.lines if each in passing], LARGE, with_leaders=False
+        self._add_context(
+            sheet, lettering, passing=set(sheet.subject.features).difference(required, elsewhere)
         )
-        context = sheet.lines if len(sheet.lines) <= PARAMETERS.most_context else sheet.labels
-        ends = {node for each in context for node in each.ends}
-        self._place(
-            sheet, lettering, [self._features.nodes[node] for node in sorted(ends)], SMALL, with_leaders=False
-        )
-        tied_in = [
-            each for each in sheet.lines if each.style not in WORKS.values() and ends.intersection(each.ends)
-        ]
-        self._place(sheet, lettering, tied_in, SMALL, with_leaders=False)
         return set()
+
+    def _add_context(self, sheet: MapSheet, lettering: Lettering, passing: set[Feature]) -> None:
+        """Where there is room, name the works that are `passing` through, nodes, and existing pipes."""
+        place = partial(self._place, sheet, lettering, with_leaders=False)
+        place([each for each in sheet.lines if each in passing], LARGE)
+        named = sheet.lines if len(sheet.lines) <= PARAMETERS.most_context else sheet.labels
+        ends = {node for each in named for node in each.ends}
+        place([self._features.nodes[node] for node in sorted(ends)], SMALL)
+        existing = [each for each in sheet.lines if each.style not in WORKS.values()]
+        place([each for each in existing if ends.intersection(each.ends)], SMALL)
 
     def _place(
         self,
