@@ -35,7 +35,9 @@ def no_forgiveness(monkeypatch):
     monkeypatch.setattr(extras, "FORGIVEN", (EpaoptError,))
 
 
-@pytest.fixture(params=["every design", "auto", "sa", "ga"])
+@pytest.fixture(
+    params=["every design", "auto", *(pytest.param(name, marks=pytest.mark.slow) for name in ("sa", "ga"))]
+)
 def method(request, monkeypatch):
     """The keys for each way of sizing a small network."""
     if request.param != "every design":

@@ -62,6 +62,7 @@ def test_a_flag_is_told_from_a_count(source, is_found):
     assert repeats_by_a_flag(ast.parse(source, mode="eval").body) == is_found
 
 
+@pytest.mark.slow
 def test_no_text_or_list_is_multiplied_by_a_flag():
     places = [place for place, node in nodes(ast.BinOp) if repeats_by_a_flag(node)]
     assert not places, "\n".join(["Write an `if` in place of the multiplication:", *places])

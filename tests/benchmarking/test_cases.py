@@ -28,6 +28,7 @@ def test_every_case_loads_with_no_outside_folder_or_the_manual_names_its_files(b
             assert getattr(alone.load(name)[1], case.task)
 
 
+@pytest.mark.slow
 def test_the_suites_are_listed_and_say_what_they_lack():
     assert "| least-cost | 40 |" in run("--list")
     assert "needs tables/net3-ec.impact" in run("wst")

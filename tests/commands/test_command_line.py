@@ -21,6 +21,7 @@ def test_help_loads_no_solver():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+@pytest.mark.slow
 def test_json_is_all_that_goes_to_standard_output_and_a_second_run_does_not_compile(
     two_loop, tmp_path_factory
 ):
@@ -94,6 +95,7 @@ def test_ctrl_c_writes_the_best_so_far(net3):
 
 
 @posix
+@pytest.mark.slow
 def test_a_terminal_gets_a_live_display(two_loop):
     import pty
 
@@ -125,6 +127,7 @@ def test_open_starts_epanet_or_says_where_it_looked(two_loop, monkeypatch, capsy
     assert started == [[str(program), written(two_loop)]]
 
 
+@pytest.mark.slow
 def test_a_moment_of_the_run_with_epanet_2_2s_own_library(tmp_path):
     case = {"name": "evening", "at": 18, "min_pressure": 15}
     saved(

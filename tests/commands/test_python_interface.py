@@ -34,6 +34,7 @@ def without_times(result):
     return json.loads(to_json(result), object_hook=drop_seconds)
 
 
+@pytest.mark.slow
 def test_without_writing_the_result_is_the_same_and_nothing_is_touched(
     two_loop, private_cache, tmp_path_factory, monkeypatch
 ):

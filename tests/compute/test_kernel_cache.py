@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import pytest
 from helpers import saved
 
 from epaopt.compute.sources import package_fingerprint
@@ -18,6 +19,7 @@ FILES = {
 }
 
 
+@pytest.mark.slow
 def test_a_kernel_is_compiled_again_just_when_a_file_behind_it_changes(tmp_path):
     (package := tmp_path / "town").mkdir()
     for name, text in FILES.items():

@@ -27,6 +27,7 @@ def finding(result, topic):
     return next(each for each in result.findings if each.topic == topic)
 
 
+@pytest.mark.slow
 def test_it_needs_no_sidecar_and_shows_no_prices(tmp_path):
     finished = command("check", saved(tmp_path, TOWN), "--out", tmp_path / "out")
     folder = tmp_path / "out" / "net.check"
@@ -217,6 +218,7 @@ def test_a_sidecars_own_limits_and_fires_are_used(tmp_path):
     assert not (tmp_path / "net.check" / "hydrants.csv").exists()
 
 
+@pytest.mark.slow
 def test_optimize_does_the_check_alone_if_that_is_all_the_sidecar_asks(tmp_path):
     saved(tmp_path, "health_check: true\n", "net.yaml")
     assert command("optimize", saved(tmp_path, TOWN)).returncode == 0
@@ -256,5 +258,6 @@ def test_init_for_an_existing_network_narrows_nothing(text, full, tmp_path):
         assert epaopt.check(path).sizing.hydrants
 
 
+@pytest.mark.slow
 def test_optimize_with_no_sidecar_points_to_it(tmp_path):
     assert "epaopt init --existing" in command("optimize", saved(tmp_path, TOWN)).stderr

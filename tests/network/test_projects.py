@@ -87,6 +87,7 @@ def test_refusals(content, cause):
         network_in(content, PATH)
 
 
+@pytest.mark.slow
 def test_a_file_that_is_cut_anywhere_is_known_to_be():
     whole = project()
     for length in range(len(whole)):

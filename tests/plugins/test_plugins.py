@@ -64,6 +64,7 @@ def test_the_windows_shortcut_goes_straight_to_python(tmp_path, monkeypatch):
     assert given["EPAOPT_LINK"].endswith("Optimise with epaopt.lnk")
 
 
+@pytest.mark.slow
 def test_the_launcher_ends_quietly_with_no_console_input(tmp_path, monkeypatch):
     class Nul(io.StringIO):
         def isatty(self):

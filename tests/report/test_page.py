@@ -8,6 +8,8 @@ from helpers import CATALOG, PUMPED, TWO_LOOP, TWO_LOOP_SIZING, generated, saved
 
 import epaopt
 
+pytestmark = pytest.mark.slow  # test_page_in_use.py has the quick ones
+
 PIXEL = """([id, x, y]) => {
   const plot = document.getElementById(id);
   plot.scrollIntoView();

@@ -99,6 +99,7 @@ def test_the_solver_alone_equals_enumeration(problem, seed):
 
 @pytest.mark.parametrize("problem", PROBLEMS)
 @pytest.mark.parametrize("method", ["auto", "exact", "greedy", "sa", "ga"])
+@pytest.mark.slow
 def test_every_method_on_every_kind_of_problem(problem, method, tmp_path):
     with sensor_study(network(), **{"count": 3} | PROBLEMS[problem]) as (study, job):
         best = every_layout(study, MODELS[study.settings.model](study, job)).min()

@@ -254,6 +254,7 @@ def test_what_cannot_fit_is_refused(tmp_path, keys):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it sets a limit on the address space")
+@pytest.mark.slow
 def test_a_limit_on_the_process_counts(tmp_path):
     import resource
 

@@ -120,6 +120,7 @@ def is_proven(study, name=None):
 
 
 @pytest.mark.parametrize("batch", first_few(range(NETWORKS // BATCH), 1))
+@pytest.mark.slow
 def test_no_bound_passes_the_best_of_all_designs(batch, monkeypatch):
     proven = 0
     for seed in range(batch * BATCH, (batch + 1) * BATCH):
@@ -189,6 +190,7 @@ def test_hanoi_has_a_bound_from_auto_and_a_proof_from_exact(tmp_path):
     first_few([{}, {"max_sizes": 4, "catalog": schemes.CATALOG[2::3]}], 1),
     ids=["classes", "few sizes"],
 )
+@pytest.mark.slow
 def test_a_large_branched_scheme_is_proven(tmp_path, keys):
     found = epaopt.optimize(saved(tmp_path, schemes.scheme(300, 1)), {"sizing": schemes.KEYS | keys}).sizing
     assert found.optimal

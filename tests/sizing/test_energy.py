@@ -143,6 +143,7 @@ def test_emptying_a_tank_is_no_saving(tmp_path):
     assert pumping.kwh_per_day > 0.97 * pumping.kwh_per_day_before
 
 
+@pytest.mark.slow
 def test_a_front_of_whole_life_cost(tmp_path):
     result = sized(
         tmp_path, PUMPED, min_pressure=20, energy=ENERGY, objectives=["cost", "todini"], pick="cost"

@@ -199,6 +199,7 @@ def test_the_files_and_the_summary(tmp_path):
     assert min(on_fire(text, node, 25)[node] for node in JUNCTIONS) >= 14
 
 
+@pytest.mark.slow
 def test_check_saves_its_tables_only_when_asked(tmp_path):
     path = saved(tmp_path, RING)
     saved(tmp_path, json.dumps({"sizing": {"catalog": CATALOG, "load_cases": [FIRE]}}), "net.yaml")
@@ -209,6 +210,7 @@ def test_check_saves_its_tables_only_when_asked(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_only_the_runs_that_bind_are_active():
     case = {"name": "fire", "hydrants": "all", "fire_flow": 10, "min_pressure": 15}
     town = study_of(generated(2, junctions=120, loops=60), start="scratch", load_cases=[case])

@@ -82,6 +82,7 @@ def test_the_two_loop_record(tmp_path):
 
 @pytest.mark.parametrize("problem", PROBLEMS)
 @pytest.mark.parametrize("method", first_few(["auto", "ga", "sacer", "sa", "sar"], 3))
+@pytest.mark.slow
 def test_every_method_on_every_kind_of_problem(problem, method, tmp_path, monkeypatch):
     tune(monkeypatch, enumeration, most_seconds=0)  # or auto would not search at all
     text, keys = PROBLEMS[problem]

@@ -166,6 +166,7 @@ def test_a_reinforcement_that_is_stopped_part_way_hands_on_a_design_that_passes(
 
 
 @pytest.mark.parametrize("works", ["replace", "parallel"])
+@pytest.mark.slow
 def test_a_town_is_reinforced_for_its_fires_by_our_solver_alone(works, tmp_path, monkeypatch):
     """That is the route for a city. It should come near to what the slower searches find."""
     text = town(5, junctions=60, loops=8)

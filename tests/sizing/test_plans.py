@@ -125,6 +125,7 @@ def test_a_budget_buys_what_trying_every_design_does(seed, solver, tmp_path):
 
 
 @pytest.mark.parametrize("seed", first_few(range(8), 1))
+@pytest.mark.slow
 def test_phases_are_those_of_trying_every_plan(seed, solver, tmp_path):
     town = Town(seed)
     phases = [
@@ -160,6 +161,7 @@ def test_a_main_is_laid_once_in_the_size_that_a_later_phase_needs(solver, tmp_pa
 
 
 @pytest.mark.parametrize("engine", [None, epanet_2_2])
+@pytest.mark.slow
 def test_each_phase_has_its_own_file(engine, tmp_path):
     town = Town(1)
     district = [{"nodes": "all", "factor": 2}, {"nodes": ["C"], "factor": 3}]
@@ -190,6 +192,7 @@ def test_each_phase_has_its_own_file(engine, tmp_path):
     assert [path.name for path in folder.iterdir()] == ["mine.inp"]
 
 
+@pytest.mark.slow
 def test_what_a_budget_leaves_failing_is_never_called_a_pass(tmp_path):
     town = Town(2)
     path = saved(tmp_path, town.text())
@@ -297,6 +300,7 @@ def test_nothing_that_passes_in_the_file_may_fail(checks_every_run, solver, tmp_
     assert planned(tmp_path, RIVALS, **keys, load_cases=[for_others]).sizing.failing == 0
 
 
+@pytest.mark.slow
 def test_a_plan_keeps_to_refill_and_counts_the_pumping(solver, tmp_path):
     text = PUMPED.replace("400 120", "150 120")
     cases = [{"name": "peak", "demand_factor": 1.2, "refill": True}]
@@ -317,6 +321,7 @@ def test_a_plan_keeps_to_refill_and_counts_the_pumping(solver, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_result_does_not_depend_on_the_workers(tmp_path, monkeypatch):
     tune(monkeypatch, exhaustive, most_seconds=0)
     path = saved(tmp_path, Town(5).text())

@@ -398,6 +398,7 @@ def test_a_front_has_points_with_other_plant_and_any_can_be_picked(tmp_path):
     assert epanet(written(path), HEAD)["T"][0] == pytest.approx(48)
 
 
+@pytest.mark.slow
 def test_a_phase_buys_the_pump_when_growth_needs_it(tmp_path):
     text = TOWER.replace("B 20 3", "B 20 1").replace("C -40 2", "C 0 1")
     phases = [{"name": "now", "year": 0}, {"name": "later", "year": 10, "demand_factor": 2.5}]
@@ -415,6 +416,7 @@ def test_a_phase_buys_the_pump_when_growth_needs_it(tmp_path):
     assert has_new_pump == [False, True]
 
 
+@pytest.mark.slow
 def test_a_later_phase_adds_a_valve_beside_twins_and_fires(tmp_path):
     keys = {
         "catalog": CATALOG,

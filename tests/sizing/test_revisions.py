@@ -207,6 +207,7 @@ def test_each_alternative_is_what_a_run_of_its_own_gives(tmp_path):
     assert [path.name for path in folder.rglob("*")] == ["more", "notes.txt"]
 
 
+@pytest.mark.slow
 def test_picking_another_point_keeps_the_alternatives(tmp_path):
     keys = TWO_LOOP_SIZING | {"objectives": ["cost", "todini"], "max_evaluations": 2000}
     path = saved(tmp_path, TWO_LOOP)

@@ -388,6 +388,7 @@ def test_a_pump_is_charged_for_a_tank_that_only_drains_however_far_away_it_is(tm
     assert pumping.kwh_per_day == pytest.approx(metered * 30 / pumped, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_cap_on_the_works_steers_the_search_for_the_least_whole_life_cost(tmp_path, method):
     keys = {"min_pressure": 20, "start": "scratch", "energy": ENERGY, **method}
     assert sized(tmp_path, RISING, **keys).sizing.cost > 93_750
@@ -463,6 +464,7 @@ def test_the_design_basis_has_the_tanks_and_a_short_fire_is_warned_of(tmp_path):
     assert re.search(r"Tank T would be empty after about [\d.]+ minutes in load case 'fire'", said(result))
 
 
+@pytest.mark.slow
 def test_the_cheapest_works_are_found_under_a_cap_that_only_they_meet(tmp_path, monkeypatch):
     tune(monkeypatch, enumeration, most_seconds=0)
     cap = sized(tmp_path, PUMPED, min_pressure=25).sizing.cost

@@ -207,6 +207,7 @@ def test_a_sidecar_can_ask_for_the_health_check_alone(watch):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="the test sends POSIX signals")
+@pytest.mark.slow
 def test_a_newer_save_a_crash_and_ctrl_c(watch):
     slow = copy_example("net3", watch.folder)
     sidecar = slow.with_suffix(".yaml").read_bytes()
