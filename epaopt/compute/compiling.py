@@ -21,6 +21,8 @@ from epaopt.compute.sources import fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_TINY = 40
+
 # Reordering sums lets loops use vector instructions. NaN and infinity keep their meaning.
 _OPTIONS = {
     "nogil": True,
@@ -43,6 +45,14 @@ def lean(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A small lean kernel, copied into each caller so that loops around it can be vectorised."""
     return kernel(function, _nrt=False, forceinline=True)
+
+
+def unless_tiny(compiled: Function, size: int) -> Function:
+    """A kernel; or for an input of very few entries its plain Python, which is done before it would compile.
+
+    It lets a first small job start soon. The inner loop of a search should not use it.
+    """
+    return cast(Function, vars(compiled)["__wrapped__"]) if size <= _TINY else compiled
 
 
 class _Kernel:

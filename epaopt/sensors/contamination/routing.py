@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from epaopt.compute.arrays import Bools, Floats, Ints
-from epaopt.compute.compiling import lean
+from epaopt.compute.compiling import lean, unless_tiny
 from epaopt.network.codes import LinkKind, NodeKind
 from epaopt.network.model import Network
 from epaopt.network.units import FOOT
@@ -109,7 +109,7 @@ def pipe_volumes(network: Network) -> Floats:
 
 def _periods(network: Network, graph: Adjacency, flows: Flows) -> Periods:
     direction = flows.direction
-    order = flow_orders(graph, direction)
+    order = unless_tiny(flow_orders, direction.size)(graph, direction)
     is_tank = network.node_kind == NodeKind.TANK
     rows = np.where(is_tank, tanks.ROWS, 1)
     outlet = np.empty_like(order)

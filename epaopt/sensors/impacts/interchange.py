@@ -21,15 +21,11 @@ class Outcomes(NamedTuple):
     impact: Floats  # the expected one, counting 0 if it is missed
 
 
-@kernel
 def certain_outcomes(table: ImpactTable, layout: Ints) -> Outcomes:
     """The outcomes with sensors that never fail."""
     impact = least(table, layout)
-    chance = np.empty(len(table.missed))
-    for event in range(len(impact)):
-        chance[event] = impact[event] < np.inf
-        impact[event] = impact[event] if chance[event] else 0.0
-    return Outcomes(chance, impact)
+    is_detected = impact < np.inf
+    return Outcomes(is_detected.astype(float), np.where(is_detected, impact, 0.0))
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array, vstack
 
 from epaopt.compute.arrays import Bools, Floats, Ints
-from epaopt.compute.compiling import lean
+from epaopt.compute.compiling import lean, unless_tiny
 from epaopt.sensors.impacts.table import ImpactTable
 
 
@@ -85,7 +85,7 @@ def dominated(tables: Sequence[ImpactTable], cost: Floats, kept: Bools, group: I
         savings.indptr.astype(np.int64), savings.indices.astype(np.int32), savings.data, cost
     )
     dropped = np.zeros(len(cost), dtype=bool)
-    _drop(
+    unless_tiny(_drop, savings.nnz)(
         columns,
         by_event.indptr.astype(np.int64),
         by_event.indices.astype(np.int32),

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from epaopt.compute.arrays import Floats, Ints
+from epaopt.compute.compiling import unless_tiny
 from epaopt.results import Estimate
 from epaopt.sensors.impacts.interchange import Outcomes, certain_outcomes, swapped_excess, totals
 from epaopt.sensors.impacts.table import ImpactTable, least
@@ -151,7 +152,10 @@ class ImpactScorer(Scorer):
     ) -> Floats:
         """The weighted sum of the impacts above a threshold after each swap, by leaving sensor and site."""
         charged = not self.excludes(name)
-        return swapped_excess(self._table(name), weights, charged, threshold, layout, leaving, sites)
+        table = self._table(name)
+        return unless_tiny(swapped_excess, len(table.event))(
+            table, weights, charged, threshold, layout, leaving, sites
+        )
 
     def _statistic(self, name: str, best: Outcomes, weights: Floats) -> float:
         """One score, from the events' outcomes."""

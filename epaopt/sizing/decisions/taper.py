@@ -11,7 +11,7 @@ import heapq
 import numpy as np
 
 from epaopt.compute.arrays import Bools, Floats, Ints
-from epaopt.compute.compiling import kernel
+from epaopt.compute.compiling import kernel, unless_tiny
 from epaopt.limits.by_size import SAME_SIZE
 from epaopt.network.model import Network
 from epaopt.sizing.decisions.pipe_sizes import PipeWorks
@@ -49,7 +49,9 @@ class FeederForest:
         """Rows of a feeder and its pipe. Of feeders that are as good, that with more `preference` wins."""
         if preference is None:
             preference = np.zeros(len(sizes))
-        feeder = _feeders(self._ends, self._links, self._first, self._is_source, sizes, preference)
+        feeder = unless_tiny(_feeders, self._ends.size)(
+            self._ends, self._links, self._first, self._is_source, sizes, preference
+        )
         fed = np.flatnonzero(feeder >= 0)
         return np.column_stack([feeder[fed], fed])
 

@@ -240,7 +240,7 @@ class PlantSearch:
         return cost_of(plant) + self._first.space.least_cost
 
     def _most_steps_if_few(self, deadline: Deadline) -> int | None:
-        """The highest setting that a valve could need, if there is time to try every plant; otherwise 0."""
+        """The highest setting that a valve could need, if there is time to try every plant."""
         first = self._first
         offers = self._studies.offers
         most_steps = offers.most_steps
@@ -248,7 +248,7 @@ class PlantSearch:
         if are_few(first, np.inf):
             seconds_each += first.epanet_seconds * math.prod(first.space.counts.tolist())
         elif not LowerBound.would_take_tree(first):
-            return 0
+            return None
         allowed = min(PARAMETERS.exhaustive_seconds, deadline.seconds_left())
         is_in_time = most_steps and offers.count(most_steps) * seconds_each <= allowed
         return most_steps if is_in_time and not self._studies.settings.max_evaluations else None
