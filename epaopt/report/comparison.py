@@ -105,6 +105,8 @@ def comparison_tables(sizing: SizingResult, units: dict[str, str]) -> Iterator[T
 def comparison_themes(sizing: SizingResult, units: dict[str, str]) -> Iterator[Theme]:
     if sizing.revision:
         yield _revision_theme(sizing.revision)
+    if not sizing.alternatives:
+        return
     own = in_brief(THIS_DESIGN, [], sizing, units)
     in_file = {pipe.pipe: pipe.diameter_before for pipe in sizing.pipes}
     for other in sizing.alternatives:

@@ -143,9 +143,8 @@ def _shown(
 
 
 def _drawings(result: Result, network: Network, drawn: Drawing, spare_seconds: float) -> "Drawings | None":
-    from epaopt.report.sheets.document import (
-        drawings,
-    )  # it takes a while to import, and `check` does not need it
+    # It takes a while to import, and `check` does not need it.
+    from epaopt.report.sheets.document import drawings
 
     seconds = max(0.0 if result.interrupted else spare_seconds, _LEAST_DRAWING_SECONDS)
     works = sum(len(project.pipes) for project in result.sizing.projects) if result.sizing else 0

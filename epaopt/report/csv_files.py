@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from epaopt.network.files import to_csv
 from epaopt.report import comparison, health, plan
+from epaopt.report.figures import study_key
 from epaopt.report.schedule import Places
 from epaopt.report.table import Table
 from epaopt.results import Result, study_folder
@@ -65,9 +66,7 @@ def csv_files(result: Result, tables: Mapping[str, Table], places: Places) -> di
         site = "link" if sensors.links else "node"
         keys = site, "share", "nodes_seen", "sees"
         rows = ([each.id, each.share, len(each.sees), " ".join(each.sees)] for each in sensors.sensors)
-        files[_path("sensors", "" if sensors is result.studies[0] else sensors.name)] = _csv(
-            [(key, None) for key in keys], rows
-        )
+        files[_path("sensors", study_key(result, sensors))] = _csv([(key, None) for key in keys], rows)
     return {f"{name}.csv": content for name, content in files.items()}
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from epaopt.errors import amount
-from epaopt.results import Result
+from epaopt.results import Result, SensorResult
 
 SHARES = ("likelihood", "coverage", "exposure")
 
@@ -18,6 +18,16 @@ def shown_units(result: Result) -> dict[str, str]:
     if result.sizing and result.sizing.placeholder_prices:
         units["prices"] = "placeholder prices"
     return units
+
+
+def study_key(result: Result, study: SensorResult) -> str:
+    """What sets a study's tables, files and fields apart. The first study's have their plain names."""
+    return "" if study is result.studies[0] else study.name
+
+
+def study_suffix(result: Result, study: SensorResult, separator: str = "-") -> str:
+    key = study_key(result, study)
+    return separator + key if key else ""
 
 
 def words(name: str) -> str:

@@ -10,7 +10,7 @@ from epaopt.report import answer, health, page_data, summary
 from epaopt.report.audience import Audience
 from epaopt.report.comparison import differences_themes
 from epaopt.report.drawing import Drawing
-from epaopt.report.figures import shown_units
+from epaopt.report.figures import shown_units, study_suffix
 from epaopt.report.headline import FAILS
 from epaopt.report.layer import coordinates_note
 from epaopt.report.scenario import beyond_a_scenario
@@ -77,7 +77,7 @@ def _template() -> jinja2.Template:
         "most_rows": page_data.MOST_ROWS,
         "cell": page_data.cell,
         "classes": page_data.classes,
-        "study_suffix": page_data.study_suffix,
+        "study_suffix": study_suffix,
         "differences_themes": differences_themes,
     }
     return pages.get_template(NAME)

@@ -6,6 +6,7 @@ from typing import Any
 
 from epaopt.errors import some
 from epaopt.report.drawing import Drawing, DrawnLink
+from epaopt.report.figures import study_suffix
 from epaopt.report.result_json import plain
 from epaopt.report.works import action
 from epaopt.results import NodeResult, Result
@@ -119,7 +120,7 @@ def _properties(result: Result) -> tuple[Properties, Properties]:
             for pump in sizing.pumping.pumps:
                 note(links, pump.pump, pump, "pump")
     for sensors in result.studies:
-        ending = "" if sensors is result.studies[0] else f"_{sensors.name}"
+        ending = study_suffix(result, sensors, "_")
         sites = links if sensors.links else nodes
         for sensor in sensors.sensors:
             sites[sensor.id] |= {f"sensor{ending}": True, f"sensor_share{ending}": sensor.share}

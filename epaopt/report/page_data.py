@@ -7,6 +7,7 @@ from epaopt.errors import some
 from epaopt.report import health
 from epaopt.report.comparison import comparison_themes
 from epaopt.report.drawing import Drawing
+from epaopt.report.figures import study_suffix
 from epaopt.report.plan import plan_themes
 from epaopt.report.plant import plant_in_brief
 from epaopt.report.result_json import plain
@@ -57,11 +58,6 @@ def page_data(
         "mostRows": MOST_ROWS,
         "pick": pick_command,
     }
-
-
-def study_suffix(result: Result, study: SensorResult) -> str:
-    """What ends the IDs of a study's tables and charts."""
-    return "" if study is result.studies[0] else f"-{study.name}"
 
 
 def cell(value: Any, column: Column) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 from epaopt.errors import some
 from epaopt.network.units import clock_time
 from epaopt.report.comparison import comparison_tables
+from epaopt.report.figures import study_key
 from epaopt.report.health import health_tables
 from epaopt.report.plan import plan_tables
 from epaopt.report.plant import plant_in_brief, plant_tables
@@ -31,7 +32,7 @@ def tables(result: Result, units: dict[str, str], places: Places) -> dict[str, T
     for study in result.studies:
         for table in sensor_tables(study, units):
             title = f"{study.name}, {table.title.lower()}" if len(result.studies) > 1 else table.title
-            found.append(table._replace(title=title, study="" if study is result.studies[0] else study.name))
+            found.append(table._replace(title=title, study=study_key(result, study)))
     return {table.key: table for table in found if table.rows}
 
 

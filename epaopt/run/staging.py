@@ -105,10 +105,8 @@ class Staging:
         for number, name in enumerate(json.loads((stage / _PLAN).read_text(encoding="ascii"))):
             old = stage / f"old-{number}"
             path = self._parent / name
-            if ".." in path.parts[len(self._parent.parts) :] or self._flag.parent not in (
-                *path.parents,
-                path.with_suffix(""),
-            ):
+            climbs_out = ".." in path.parts[len(self._parent.parts) :]
+            if climbs_out or self._flag.parent not in (*path.parents, path.with_suffix("")):
                 continue  # a plan that names other files is not ours
             if not old.exists():
                 rename(None, path)

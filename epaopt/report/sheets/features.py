@@ -75,7 +75,9 @@ class Feature:
         path = window.on_paper(self.path)
         if self.style is Style.TWINNED:
             heading = np.gradient(path, axis=0)
-            normal = heading[:, ::-1] * (-1, 1) / np.maximum(np.hypot(*heading.T), 1e-9)[:, None]
+            length = np.maximum(np.hypot(*heading.T), 1e-9)
+            to_the_left = np.column_stack([-heading[:, 1], heading[:, 0]])
+            normal = to_the_left / length[:, None]
             return np.asarray(path + _BESIDE * normal)
         return np.asarray(path + self.shift)
 

@@ -70,4 +70,5 @@ def points_along(starts: Floats, ends: Floats, spacing: float) -> Floats:
     place = np.repeat(np.arange(len(seen)), counts)
     within = (np.arange(len(place)) - (np.cumsum(counts) - counts)[place] + 0.5) / counts[place]
     segment = seen[place]
-    return np.asarray(starts[segment] + step[segment] * (enters[segment] + within * shares[place])[:, None])
+    share_of_segment = enters[segment] + within * shares[place]
+    return np.asarray(starts[segment] + step[segment] * share_of_segment[:, None])

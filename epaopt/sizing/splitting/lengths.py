@@ -247,10 +247,9 @@ class LengthSearch:
                 least[feeder] = max(least[feeder], sizes[pipe])
                 most[pipe] = sizes[pipe]
         nominal = pipe_sizes.nominals[self._links]
-        is_within = (nominal >= least[self._links, None] * (1 - SAME_SIZE)) & (
-            nominal <= most[self._links, None] * (1 + SAME_SIZE)
-        )
-        return np.asarray(allowed & is_within)
+        is_large_enough = nominal >= least[self._links, None] * (1 - SAME_SIZE)
+        is_small_enough = nominal <= most[self._links, None] * (1 + SAME_SIZE)
+        return np.asarray(allowed & is_large_enough & is_small_enough)
 
     def _keep_to_own_limits(self) -> None:
         """Rule out the products whose class, velocity or head loss would fail at the present flows."""

@@ -70,7 +70,9 @@ def _min_diameter(study: Study, works: PipeWorks, settings: Sizing) -> Iterator[
     least = stated("min_diameter", network, settings)
     unit = network.units.name(Quantity.DIAMETER)
     for link, option in works.items():
-        if option.action is Action.LAY and option.is_new and option.diameter < least[link] * (1 - _ROUNDING):
+        if option.is_ordered:
+            continue
+        if option.action is Action.LAY and option.diameter < least[link] * (1 - _ROUNDING):
             name = network.link_ids[link]
             bound = float(least[link])
             text = (
